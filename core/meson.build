@@ -1,0 +1,19 @@
+core_sources = files(
+  'base/buffer.c',
+  'base/error.c',
+  'base/map.c',
+  'base/memory.c',
+  'base/random.c',
+  'base/text.c',
+  'base/units.c',
+  'snp.c',
+  'tree.c',
+)
+
+# Each folder adds its files to core_sources.
+
+core = declare_dependency(
+  link_with: static_library('core', core_sources, include_directories: root_include, pic: true),
+  include_directories: root_include,
+  dependencies: math,
+)

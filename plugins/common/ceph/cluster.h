@@ -1,0 +1,55 @@
+/* A connection to the Ceph cluster, and its JSON commands. Any thread may use it. */
+#pragma once
+
+#include <rados/librados.h>
+
+#include "plugins/common/config.h"
+#include "plugins/common/json.h"
+
+struct cluster {
+    rados_t rados;
+    char *catalog_pool;
+};
+
+/*
+ * Connects as client.ID with the ceph.conf that `config` came from. Commands to monitors and
+ * managers time out after `tenantry ceph timeout`. So does each operation on an OSD if
+ * `bounded_io`; leave that off where a write that times out, and may still land, would do harm.
+ */
+int cluster_connect(const struct config *config, bool bounded_io, struct cluster **cluster);
+/* Wraps a connection that its owner keeps: cluster_close() must not be called on the result. */
+struct cluster cluster_borrow(rados_t rados, char *catalog_pool);
+void cluster_close(struct cluster *cluster);
+DEFINE_AUTO(cluster, cluster_close)
+
+/*
+ * Runs a command such as `json_pack("{s:s}", "prefix", "osd dump")`, and drops that reference.
+ * If `reply` is not NULL it receives the JSON output (null if there is none). A failure's message
+ * has the cluster's own explanation.
+ */
+int cluster_mon_command(struct cluster *cluster, json_t *command, json_t **reply);
+int cluster_mgr_command(struct cluster *cluster, json_t *command, json_t **reply);
+
+/* Opens a pool; `namespace` may be NULL. `AUTO_IOCTX rados_ioctx_t io = NULL;` */
+int cluster_open_pool(struct cluster *cluster, const char *pool, const char *namespace,
+                      rados_ioctx_t *io);
+
+#define AUTO_IOCTX CLEANUP(ioctx_at_scope_end)
+static inline void ioctx_at_scope_end(rados_ioctx_t *io)
+{
+    if (*io)
+        rados_ioctx_destroy(*io);
+}
+
+/* `AUTO_READ_OP rados_read_op_t op = rados_create_read_op();` */
+#define AUTO_READ_OP CLEANUP(read_op_at_scope_end)
+static inline void read_op_at_scope_end(rados_read_op_t *op)
+{
+    rados_release_read_op(*op);
+}
+
+#define AUTO_WRITE_OP CLEANUP(write_op_at_scope_end)
+static inline void write_op_at_scope_end(rados_write_op_t *op)
+{
+    rados_release_write_op(*op);
+}

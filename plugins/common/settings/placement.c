@@ -1,0 +1,6 @@
+/* The settings of tenantry-placement. */
+#include "plugins/common/settings.h"
+
+const struct setting placement_settings[] = {
+    {0},
+};

@@ -1,0 +1,4 @@
+subdir('common')
+
+if with_ceph
+endif

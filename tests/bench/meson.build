@@ -1,0 +1,1 @@
+# Benchmarks that are programs. None of them is a test.
