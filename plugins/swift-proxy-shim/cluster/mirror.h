@@ -1,0 +1,71 @@
+/*
+ * The mirrored clusters and the settings that govern them. A mirror copies what it needs from the
+ * configuration and belongs to one thread: another thread loads its own.
+ */
+#pragma once
+
+#include <stdint.h>
+
+#include "plugins/common/config.h"
+#include "plugins/swift-proxy-shim/cluster/names.h"
+
+#define MAX_CLUSTERS 8
+
+/* A set of a mirror's clusters: bit i stands for clusters[i]. */
+typedef uint32_t cluster_set;
+
+#define FOREACH_CLUSTER(i, set)                                                                    \
+    for (unsigned i = 0; i < MAX_CLUSTERS; i++)                                                    \
+        if ((set) & (1U << i))
+
+static inline unsigned set_size(cluster_set set)
+{
+    return (unsigned)__builtin_popcount(set);
+}
+
+/* The index of the member that comes first in the settings. `set` must not be empty. */
+static inline unsigned set_first(cluster_set set)
+{
+    return (unsigned)__builtin_ctz(set);
+}
+
+/* Who the shim itself is on a cluster; see service.h. */
+struct service_identity {
+    char *user;
+    char *key;
+    char *project; /* these two for Keystone */
+    char *domain;
+    char *account; /* the cluster's name for it; NULL until the first login, unless it is set */
+    char *token;
+    double renew_at;
+};
+
+struct cluster {
+    char *name;
+    cluster_set bit;
+    char *url;          /* without "/v1" or a final slash */
+    char *auth_url;     /* for v1 logins */
+    char *keystone_url; /* up to "/v3"; NULL where the service identity logs in with v1 */
+    char *ca_file;      /* NULL for the system's authorities */
+    bool verify_tls;
+    double timeout; /* `tenantry swift timeout` */
+    struct names names;
+    struct service_identity service;
+};
+
+struct mirror {
+    struct cluster clusters[MAX_CLUSTERS]; /* in order of preference */
+    unsigned count;
+    cluster_set all;
+    unsigned min_copies;
+};
+
+/* -EINVAL, with file and line, for settings that are missing or do not fit together. */
+int mirror_load(const struct config *config, struct mirror **mirror);
+void mirror_free(struct mirror *mirror);
+DEFINE_AUTO(mirror, mirror_free)
+
+/* "a,b". The caller frees it. */
+char *mirror_set_text(const struct mirror *mirror, cluster_set set);
+/* The reverse, for `length` bytes. Names that the mirror lacks are ignored. */
+cluster_set mirror_set_parse(const struct mirror *mirror, const char *text, size_t length);

@@ -1,0 +1,73 @@
+/*
+ * A hint: the record that some clusters missed a write which others hold. It names who is right,
+ * not what was written, so acting on it twice, or late, does no harm. Its name carries all that is
+ * needed to decide whom to believe, and its body the names that repair needs. Pure.
+ * docs/swift-consistency.md gives the format and the reasoning.
+ */
+#pragma once
+
+#include "plugins/swift-proxy-shim/cluster/copy.h"
+
+enum hint_kind {
+    HINT_PUT,    /* an object's content; for a container or account, its creation or a grant */
+    HINT_DELETE, /* the holders have deleted it */
+    HINT_POST,   /* metadata alone, and none that grants access */
+    HINT_UNDO,   /* `missed` took a write that failed as a whole; the others were left as before */
+    HINT_TREE,   /* objects of unknown names were written below this account or container */
+};
+
+#define DIGEST_SIZE 16
+
+/* The digests of a path's names. `depth` is 1 for an account, 2 a container and 3 an object. */
+struct hint_key {
+    uint8_t digests[3][DIGEST_SIZE];
+    unsigned depth;
+};
+
+/* What a hint's name says. */
+struct hint {
+    struct hint_key key;
+    enum hint_kind kind;
+    cluster_set holders;
+    cluster_set missed;
+    cluster_set found_on; /* where it was listed; not part of the name */
+    uint64_t stamp;       /* when the write began, in microseconds since 1970 */
+    uint32_t nonce;
+};
+
+struct hints {
+    struct hint *items;
+    size_t count, capacity;
+};
+
+void hints_free(struct hints *hints);
+#define AUTO_HINTS CLEANUP(hints_free)
+
+/* What a hint's body says. */
+struct hint_detail {
+    struct path path;
+    struct strings fields; /* of an account or container: the headers set or removed, lower case */
+    char etag[ETAG_SIZE];  /* of the content written, where that is known; else "" */
+};
+
+void hint_detail_free(struct hint_detail *detail);
+#define AUTO_HINT_DETAIL CLEANUP(hint_detail_free)
+
+#define HINT_PREFIX "v1."
+
+struct hint_key hint_key_of(const struct path *path);
+/* Whether `inner` is `outer` or lies below it. */
+bool hint_key_within(const struct hint_key *inner, const struct hint_key *outer);
+/*
+ * Appends the part of a name that follows "v1.MISSED/" and selects the hints on exactly `key`, or
+ * with `below` those on it and on all within it.
+ */
+void hint_key_prefix(struct buffer *out, const struct hint_key *key, bool below);
+
+const char *hint_kind_name(enum hint_kind kind);
+/* The caller frees these two. */
+char *hint_name(const struct mirror *mirror, const struct hint *hint);
+char *hint_body(const struct hint_detail *detail);
+/* -EBADMSG, or -EPROTONOSUPPORT for what a later release wrote. */
+int hint_parse_name(const struct mirror *mirror, const char *name, struct hint *hint);
+int hint_parse_body(const char *bytes, size_t length, struct hint_detail *detail);

@@ -1,0 +1,76 @@
+/*
+ * The ledger: the container in the service identity's account on each cluster, which holds the
+ * hints stored there, the mark of membership, and who is at work. Everything here waits.
+ */
+#pragma once
+
+#include <jansson.h>
+
+#include "plugins/swift-proxy-shim/hints/hint.h"
+
+#define LEDGER_CONTAINER "tenantry-hints"
+
+/* The longest that an instance acts on a view of a ledger, in seconds. Part of the protocol. */
+#define LEDGER_LEASE 1.0
+
+/* What one look at a ledger shows. */
+struct survey {
+    bool member;              /* it is neither new nor wiped */
+    cluster_set missed;       /* the clusters that any hint here names as having missed something */
+    cluster_set mending;      /* those that a live notice names */
+    struct strings notices;   /* the ids of the live notices */
+    struct strings instances; /* the ids of the running instances */
+    struct strings expired;   /* the names of records that their owners no longer renew */
+    struct strings groups;    /* the "v1.MISSED/" that hints' names begin with */
+    struct hints hints;       /* all of them if `complete`; else none */
+    bool complete;
+    uint64_t entries; /* the container's object count: the hints, and a few more */
+};
+
+/* A cluster with no ledger gives an empty survey. -EPROTONOSUPPORT if a later release wrote it. */
+int ledger_survey(struct cluster *cluster, const struct mirror *mirror, struct survey *survey);
+void survey_free(struct survey *survey);
+#define AUTO_SURVEY CLEANUP(survey_free)
+
+/*
+ * Appends up to `limit` hints whose names begin with `prefix` and follow `marker`, which may be
+ * NULL. Unless `names` is NULL, appends their names to it in step. Returns how many, or an error.
+ */
+int ledger_list(struct cluster *cluster, const struct mirror *mirror, const char *prefix,
+                const char *marker, unsigned limit, struct hints *hints, struct strings *names);
+/* The same for every hint on exactly `key`, or with `below` also within it, in all `groups`. */
+int ledger_find(struct cluster *cluster, const struct mirror *mirror, const struct strings *groups,
+                const struct hint_key *key, bool below, struct hints *hints, struct strings *names);
+/* -ENOENT if it is gone. */
+int ledger_read(struct cluster *cluster, const char *name, struct hint_detail *detail);
+
+/* A stamp for a write that is about to begin: the time, and later than any this process has seen.
+ */
+uint64_t ledger_stamp(void);
+/* Gives the hint a nonce and stores it on each of `where` at once. Sets and returns found_on. */
+cluster_set ledger_store(struct mirror *mirror, cluster_set where, struct hint *hint,
+                         const struct hint_detail *detail);
+/* Stores a record with no content but its version, creating the ledger if need be. */
+int ledger_mark(struct cluster *cluster, const char *name);
+/* Removes a hint or record. That it is already gone is no error. */
+int ledger_remove(struct cluster *cluster, const char *name);
+
+/* The record of a cluster that holds everything. Repair marks it when it has filled one. */
+#define LEDGER_MEMBER "member"
+/* Records that live while their owner marks them again: "instance.ID" and "notice.ID.CLUSTERS". */
+#define LEDGER_INSTANCE "instance."
+#define LEDGER_NOTICE   "notice."
+#define RECORD_RENEWAL  3.0
+#define RECORD_LIFETIME 12.0
+
+/* Of the clusters `surveyed`, those that are new or wiped, given which of them are `members`. */
+static inline cluster_set ledger_unfilled(cluster_set surveyed, cluster_set members)
+{
+    return members ? surveyed & ~members : 0;
+}
+
+/* Sixteen random hex digits. */
+struct record_id {
+    char text[17];
+};
+struct record_id record_id_new(void);
