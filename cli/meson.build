@@ -1,0 +1,1 @@
+executable('tenantry', 'main.c', 'config_command.c', dependencies: common, install: true)

@@ -51,6 +51,9 @@ struct program {
 /* The whole of main(). Returns the exit code. */
 int program_main(const struct program *program, int argc, char **argv);
 
+/* Skips the flags that every command takes, and their values. `arguments` ends with NULL. */
+char **command_next_word(char **arguments);
+
 /* The flag's value, "" if it takes none, or NULL if it was not given. */
 const char *flag_text(const struct invocation *call, const char *name);
 

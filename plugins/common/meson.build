@@ -1,0 +1,36 @@
+common_sources = files(
+  'clock.c',
+  'command.c',
+  'command_help.c',
+  'conf_file.c',
+  'config.c',
+  'daemon.c',
+  'files.c',
+  'json.c',
+  'log.c',
+  'metavariables.c',
+  'output.c',
+  'settings.c',
+  'settings/general.c',
+  'settings/placement.c',
+  'settings/qos.c',
+  'settings/swift.c',
+)
+
+common = declare_dependency(
+  link_with: static_library('common', common_sources, dependencies: [core, jansson, threads], pic: true),
+  dependencies: [core, jansson, threads],
+)
+
+# The half that needs Ceph is a library of its own, so that a Swift node can do without it.
+if with_ceph
+  common_ceph_sources = files(
+    'ceph/catalog.c',
+    'ceph/cluster.c',
+    'ceph/lease.c',
+  )
+  common_ceph = declare_dependency(
+    link_with: static_library('common-ceph', common_ceph_sources, dependencies: [common, rados, rbd], pic: true),
+    dependencies: [common, rados, rbd],
+  )
+endif

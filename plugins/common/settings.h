@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include <stddef.h>
+#include "core/base/text.h"
 
 enum setting_type {
     SETTING_TEXT,
@@ -40,5 +40,14 @@ extern const struct setting swift_settings[];
 const struct setting *setting_next(const struct setting *previous);
 /* The row with this kind and key, or NULL. */
 const struct setting *setting_find(const char *kind, const char *key);
-/* Checks a value against its row. -EINVAL or -ERANGE. */
-int setting_check(const struct setting *setting, const char *value);
+
+/* A parsed value. The setting's type says which members count. */
+struct setting_value {
+    struct strings words; /* a list, or one item for text and choices */
+    uint64_t count;
+    double number;
+    bool on;
+};
+
+/* Parses `text` into a zeroed value, whose words the caller frees either way. -EINVAL or -ERANGE. */
+int setting_parse(const struct setting *setting, const char *text, struct setting_value *value);

@@ -22,6 +22,8 @@ struct catalog;
 
 /* Creates the catalog's pool unless it exists. Commands that only read do not call this. */
 int catalog_create_pool(struct cluster *cluster);
+/* Opens that pool for I/O that also works when the cluster is full. -ENOENT if there is none. */
+int catalog_open_pool(struct cluster *cluster, const char *namespace, rados_ioctx_t *io);
 
 /*
  * Opens a book in a namespace of the pool, NULL for the default one. A book that was never written,

@@ -1,0 +1,127 @@
+/* Connecting to Ceph, and running its JSON commands. */
+#include "plugins/common/ceph/cluster.h"
+
+#include <string.h>
+
+static int connect_failure(int rc, const char *name, double timeout)
+{
+    if (rc == -ETIMEDOUT)
+        return fail(rc, "no Ceph monitor answered within %.0f s; check \"mon host\"", timeout);
+    if (rc == -EACCES || rc == -EPERM || rc == -ENOENT)
+        return fail_errno(rc,
+                          "cannot connect to Ceph as %s; check \"mon host\" and the user's "
+                          "keyring, or choose another user with --id",
+                          name);
+    return fail_errno(rc, "cannot connect to Ceph as %s", name);
+}
+
+int cluster_connect(const struct config *config, bool bounded_io, struct cluster **result)
+{
+    const struct config_source *origin = config_origin(config);
+    const struct config_section *settings = config_main(config);
+    AUTO_FREE char *name = must_format("client.%s", origin->id);
+    AUTO(cluster) *cluster = NEW(struct cluster);
+
+    const char *catalog_pool = config_text(settings, "tenantry catalog pool");
+    if (!catalog_pool)
+        return config_reject(settings, "tenantry catalog pool", "must not be empty");
+    cluster->catalog_pool = must_copy(catalog_pool);
+
+    int rc = rados_create2(&cluster->rados, origin->cluster, name, 0);
+    if (rc < 0)
+        return fail_errno(rc, "cannot set up librados");
+    rc = rados_conf_read_file(cluster->rados, origin->path);
+    if (rc == 0)
+        rc = rados_conf_parse_env(cluster->rados, NULL);
+    if (rc < 0)
+        return fail_errno(rc, "Ceph cannot read %s", origin->path);
+
+    double timeout = config_number(settings, "tenantry ceph timeout");
+    AUTO_FREE char *seconds = must_format("%.0f", timeout);
+    rados_conf_set(cluster->rados, "client_mount_timeout", seconds);
+    rados_conf_set(cluster->rados, "rados_mon_op_timeout", seconds);
+    if (bounded_io)
+        rados_conf_set(cluster->rados, "rados_osd_op_timeout", seconds);
+
+    rc = rados_connect(cluster->rados);
+    if (rc < 0)
+        return connect_failure(rc, name, timeout);
+    *result = TAKE(cluster);
+    return 0;
+}
+
+struct cluster cluster_borrow(rados_t rados, char *catalog_pool)
+{
+    return (struct cluster){.rados = rados, .catalog_pool = catalog_pool};
+}
+
+void cluster_close(struct cluster *cluster)
+{
+    if (!cluster)
+        return;
+    if (cluster->rados)
+        rados_shutdown(cluster->rados);
+    free(cluster->catalog_pool);
+    free(cluster);
+}
+
+/* Ceph prints a few unsigned 64-bit numbers that jansson's integers cannot hold. */
+static json_t *json_from_ceph(const char *text, size_t length)
+{
+    json_t *value = json_loadb(text, length, JSON_DECODE_ANY, NULL);
+    return value ? value
+                 : json_loadb(text, length, JSON_DECODE_ANY | JSON_DECODE_INT_AS_REAL, NULL);
+}
+
+typedef int send_command(rados_t, const char **, size_t, const char *, size_t, char **, size_t *,
+                         char **, size_t *);
+
+static int run_command(struct cluster *cluster, send_command *send, json_t *given, json_t **reply)
+{
+    json_auto_t *command = given;
+    if (!command)
+        return fail(-EINVAL, "a name in a Ceph command is not UTF-8");
+    if (reply && !json_object_get(command, "format"))
+        json_object_set_new(command, "format", json_string("json"));
+
+    AUTO_FREE char *text = json_to_text(command);
+    const char *prefix = json_text_at(command, "prefix");
+    char *output = NULL, *status = NULL;
+    size_t output_length = 0, status_length = 0;
+    int rc = send(cluster->rados, (const char *[]){text}, 1, "", 0, &output, &output_length,
+                  &status, &status_length);
+
+    if (rc < 0 && status_length)
+        rc = fail(rc, "ceph %s: %.*s", prefix, (int)status_length, status);
+    else if (rc < 0)
+        rc = fail_errno(rc, "ceph %s", prefix);
+    else if (reply && !output_length)
+        *reply = json_null();
+    else if (reply && !(*reply = json_from_ceph(output, output_length)))
+        rc = fail(-EBADMSG, "ceph %s: the reply is not JSON", prefix);
+    rados_buffer_free(output);
+    rados_buffer_free(status);
+    return rc < 0 ? rc : 0;
+}
+
+int cluster_mon_command(struct cluster *cluster, json_t *command, json_t **reply)
+{
+    return run_command(cluster, rados_mon_command, command, reply);
+}
+
+int cluster_mgr_command(struct cluster *cluster, json_t *command, json_t **reply)
+{
+    return run_command(cluster, rados_mgr_command, command, reply);
+}
+
+int cluster_open_pool(struct cluster *cluster, const char *pool, const char *namespace,
+                      rados_ioctx_t *io)
+{
+    int rc = rados_ioctx_create(cluster->rados, pool, io);
+    if (rc == -ENOENT)
+        return fail(rc, "there is no pool named \"%s\"", pool);
+    if (rc < 0)
+        return fail_errno(rc, "cannot open the pool \"%s\"", pool);
+    rados_ioctx_set_namespace(*io, namespace);
+    return 0;
+}

@@ -1,0 +1,79 @@
+/* JSON as Tenantry prints and stores it. */
+#include "plugins/common/json.h"
+
+#include <string.h>
+
+#include "core/base/text.h"
+
+/* Enough digits for any figure of ours, and few enough that 0.7 prints as 0.7. */
+#define PRECISION JSON_REAL_PRECISION(15)
+
+void print_json(json_t *value)
+{
+    json_dumpf(value, stdout, JSON_INDENT(2) | JSON_ENCODE_ANY | PRECISION);
+    putchar('\n');
+    json_decref(value);
+}
+
+char *json_to_text(const json_t *value)
+{
+    char *text = json_dumps(value, JSON_COMPACT | JSON_SORT_KEYS | JSON_ENCODE_ANY);
+    if (!text) /* out of memory, or a json_pack() that failed: never store a stand-in for it */
+        abort();
+    return text;
+}
+
+json_t *json_from_text(const char *text)
+{
+    json_t *string = text ? json_string(text) : json_null();
+    if (string)
+        return string;
+    AUTO_BUFFER struct buffer escaped = {0};
+    text_add_printable(&escaped, text);
+    return json_string(buffer_text(&escaped));
+}
+
+const char *json_text_at(const json_t *object, const char *key)
+{
+    return json_string_value(json_object_get(object, key));
+}
+
+double json_number_at(const json_t *object, const char *key)
+{
+    return json_number_value(json_object_get(object, key));
+}
+
+uint64_t json_count_at(const json_t *object, const char *key)
+{
+    const json_t *member = json_object_get(object, key);
+    double real = json_real_value(member);
+    if (real > 0 && real < 0x1p64)
+        return (uint64_t)real;
+    json_int_t count = json_integer_value(member);
+    return count > 0 ? (uint64_t)count : 0;
+}
+
+int json_check_version(const json_t *record, int newest, const char *what)
+{
+    uint64_t version = json_count_at(record, "version");
+    if (!version)
+        return fail(-EBADMSG, "%s is damaged: it has no format version", what);
+    if (version > (uint64_t)newest)
+        return fail(-EPROTONOSUPPORT,
+                    "%s has format version %llu, and this release reads up to %d; upgrade Tenantry",
+                    what, (unsigned long long)version, newest);
+    return 0;
+}
+
+int json_parse_record(const char *bytes, size_t length, int newest, const char *what,
+                      json_t **record)
+{
+    json_error_t error;
+    json_auto_t *parsed = json_loadb(bytes, length, JSON_REJECT_DUPLICATES, &error);
+    if (!parsed)
+        return fail(-EBADMSG, "%s is damaged: %s", what, error.text);
+    int rc = json_check_version(parsed, newest, what);
+    if (rc == 0)
+        *record = json_incref(parsed);
+    return rc;
+}
