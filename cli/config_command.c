@@ -13,10 +13,10 @@ static void add_section(json_t *rows, const struct config_section *section, cons
     for (const struct setting *row = NULL; (row = setting_next(row));) {
         if (!text_equal(row->kind, kind) || (only_key && !text_equal(row->key, only_key)))
             continue;
-        json_array_append_new(rows, json_pack("{s:o, s:s, s:s?, s:o}", "section",
-                                              json_from_text(heading), "key", row->key, "value",
-                                              config_text(section, row->key), "source",
-                                              json_from_text(config_where(section, row->key))));
+        json_array_append_new(rows,
+                              json_pack("{s:o, s:s, s:s?, s:o}", "section", json_from_text(heading),
+                                        "key", row->key, "value", config_text(section, row->key),
+                                        "source", json_from_text(config_where(section, row->key))));
     }
 }
 

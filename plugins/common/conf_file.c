@@ -1,7 +1,7 @@
 /*
- * Reads ceph.conf's dialect of INI. "#" and ";" start a comment anywhere, even inside quotes, unless
- * a backslash comes first. A backslash at the end of a line joins the next to it, spaces and all.
- * Values lose their outer white space, quoted or not.
+ * Reads ceph.conf's dialect of INI. "#" and ";" start a comment anywhere, even inside quotes,
+ * unless a backslash comes first. A backslash at the end of a line joins the next to it, spaces and
+ * all. Values lose their outer white space, quoted or not.
  */
 #include "plugins/common/conf_file.h"
 

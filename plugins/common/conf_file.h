@@ -21,7 +21,8 @@ struct conf_lines {
 int conf_parse(const char *text, const char *file, struct conf_lines *lines);
 void conf_lines_free(struct conf_lines *lines);
 
-/* The last line that sets `key` in the first of `sections` (NULL-terminated) to have it, or NULL. */
+/* The last line that sets `key` in the first of `sections` (NULL-terminated) to have it, or NULL.
+ */
 const struct conf_line *conf_lookup(const struct conf_lines *lines, const char *const *sections,
                                     const char *key);
 

@@ -284,7 +284,8 @@ const struct config_section *config_main(const struct config *config)
 const struct config_section *config_next(const struct config *config, const char *kind,
                                          const struct config_section *previous)
 {
-    for (size_t i = previous ? (size_t)(previous - config->sections) + 1 : 0; i < config->count; i++)
+    for (size_t i = previous ? (size_t)(previous - config->sections) + 1 : 0; i < config->count;
+         i++)
         if (text_equal(config->sections[i].kind, kind))
             return &config->sections[i];
     return NULL;

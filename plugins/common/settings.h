@@ -49,5 +49,6 @@ struct setting_value {
     bool on;
 };
 
-/* Parses `text` into a zeroed value, whose words the caller frees either way. -EINVAL or -ERANGE. */
+/* Parses `text` into a zeroed value, whose words the caller frees either way. -EINVAL or -ERANGE.
+ */
 int setting_parse(const struct setting *setting, const char *text, struct setting_value *value);

@@ -45,10 +45,11 @@ int catalog_create_pool(struct cluster *cluster)
         return 0;
 
     /* Creating a pool that a rival has just created succeeds. */
-    int rc = cluster_mon_command(cluster,
-                                 json_pack("{s:s, s:s, s:i, s:i, s:i}", "prefix", "osd pool create",
-                                           "pool", pool, "pg_num", 1, "pgp_num", 1, "pg_num_min", 1),
-                                 NULL);
+    int rc =
+        cluster_mon_command(cluster,
+                            json_pack("{s:s, s:s, s:i, s:i, s:i}", "prefix", "osd pool create",
+                                      "pool", pool, "pg_num", 1, "pgp_num", 1, "pg_num_min", 1),
+                            NULL);
     if (rc == 0)
         rc = cluster_mon_command(cluster,
                                  json_pack("{s:s, s:s, s:s}", "prefix",
@@ -314,7 +315,8 @@ static void tell_watchers(struct catalog *catalog)
     rados_completion_t completion;
     if (rados_aio_create_completion2(NULL, NULL, &completion) < 0)
         return;
-    rados_aio_notify(catalog->io, catalog->book, completion, NULL, 0, NOTIFY_TIMEOUT_MS, NULL, NULL);
+    rados_aio_notify(catalog->io, catalog->book, completion, NULL, 0, NOTIFY_TIMEOUT_MS, NULL,
+                     NULL);
     rados_aio_release(completion);
 }
 
