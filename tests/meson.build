@@ -4,3 +4,4 @@ if cmocka.found()
   subdir('bench')
   subdir('fuzz')
 endif
+subdir('integration')

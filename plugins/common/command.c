@@ -69,7 +69,7 @@ static const struct command *find_command(const struct program *program, char **
         }
         arguments = command_next_word(arguments);
         if (!longer || !*arguments || is_flag(*arguments))
-            return found && !*found->name && typed->length ? NULL : found;
+            return found && !*found->name && !found->operands && typed->length ? NULL : found;
         buffer_printf(typed, "%s%s", count ? " " : "", *arguments++);
     }
 }

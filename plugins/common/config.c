@@ -15,7 +15,6 @@
 #include "plugins/common/settings.h"
 
 enum {
-    CONF_FILE_MAX = 1 << 20,
     SECRET_FILE_MAX = 1 << 16,
 };
 
@@ -80,7 +79,7 @@ static int find_ceph_conf(struct config *config, const char *wanted)
 static int read_lines(struct config *config, const char *path)
 {
     AUTO_BUFFER struct buffer text = {0};
-    int rc = file_read_text(path, CONF_FILE_MAX, &text);
+    int rc = file_read_text(path, CONFIG_FILE_MAX, &text);
     return rc < 0 ? rc : conf_parse(buffer_text(&text), path, &config->lines);
 }
 

@@ -10,6 +10,10 @@
 
 #include "core/base/text.h"
 
+enum {
+    CONFIG_FILE_MAX = 1 << 20,
+};
+
 /* What the command line said. NULL members take their defaults. */
 struct config_source {
     const char *path;    /* $CEPH_CONF, then /etc/ceph, ~/.ceph and the current folder */

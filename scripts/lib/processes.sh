@@ -28,7 +28,7 @@ spawn() {
 pids() {
     local file pid started
     for file in "$SANDBOX/pids/$1"/*; do
-        [[ -f $file ]] && read -r pid started <"$file" || continue
+        { read -r pid started <"$file"; } 2>/dev/null || continue
         [[ $(started_at "$pid") != "$started" ]] || echo "$pid"
     done
 }

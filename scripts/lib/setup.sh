@@ -31,12 +31,13 @@ install_packages() {
     "${become_root[@]}" "$ROOT/scripts/lib/install-quietly" "${missing[@]}"
 }
 
-# build [MESON OPTION...]: configures $BUILD the first time, and brings it up to date.
+# Configures $BUILD with $build_options the first time, and brings it up to date.
+build_options=()
 build() {
     local log
     if [[ ! -f $BUILD/build.ninja ]]; then
         say "Building in $BUILD"
-        log=$(meson setup "$BUILD" "$ROOT" "$@" 2>&1) || die "$log"
+        log=$(meson setup "$BUILD" "$ROOT" "${build_options[@]}" 2>&1) || die "$log"
     fi
     log=$(ninja -C "$BUILD" 2>&1) || die "$log"
 }

@@ -1,5 +1,11 @@
 # Each folder adds [source, dependencies] pairs, the source relative to this folder and without ".c".
-unit_tests = []
+unit_tests = [
+  ['core/base/test_map', core],
+  ['core/base/test_text', core],
+  ['core/base/test_units', core],
+  ['core/test_snp', core],
+  ['core/test_tree', core],
+]
 
 foreach unit : unit_tests
   test(unit[0], executable(unit[0].underscorify(), unit[0] + '.c', dependencies: [cmocka, unit[1]]),

@@ -320,13 +320,20 @@ static void tell_watchers(struct catalog *catalog)
     rados_aio_release(completion);
 }
 
+/* An empty object reads as revision 0, like none at all, but can be compared and watched. */
+static int create_object(struct catalog *catalog)
+{
+    AUTO_WRITE_OP rados_write_op_t op = rados_create_write_op();
+    rados_write_op_create(op, LIBRADOS_CREATE_IDEMPOTENT, NULL);
+    return rados_write_op_operate(op, catalog->io, catalog->book, NULL, 0);
+}
+
 static int commit_at(struct catalog *catalog, const json_t *changes, uint64_t expected)
 {
     /* A missing xattr compares equal to an empty one. */
     AUTO_FREE char *before = expected ? must_format("%" PRIu64, expected) : must_copy("");
     AUTO_FREE char *after = must_format("%" PRIu64, expected + 1);
     AUTO_WRITE_OP rados_write_op_t op = rados_create_write_op();
-    rados_write_op_create(op, LIBRADOS_CREATE_IDEMPOTENT, NULL);
     rados_write_op_cmpxattr(op, REVISION_XATTR, LIBRADOS_CMPXATTR_OP_EQ, before, strlen(before));
     rados_write_op_cmpxattr(op, FORMAT_XATTR, LIBRADOS_CMPXATTR_OP_EQ, FORMAT,
                             expected ? strlen(FORMAT) : 0);
@@ -336,7 +343,9 @@ static int commit_at(struct catalog *catalog, const json_t *changes, uint64_t ex
     if (rc < 0)
         return rc;
 
-    rc = rados_write_op_operate(op, catalog->io, catalog->book, NULL, 0);
+    rc = expected ? 0 : create_object(catalog);
+    if (rc == 0)
+        rc = rados_write_op_operate(op, catalog->io, catalog->book, NULL, 0);
     if (rc == -ECANCELED)
         return fail(rc, "the catalog's \"%s\" was changed meanwhile; try again", catalog->book);
     if (rc < 0)
@@ -369,9 +378,7 @@ int catalog_watch(struct catalog *catalog, void (*changed)(void *context), void 
     if (rc < 0)
         return rc;
 
-    AUTO_WRITE_OP rados_write_op_t op = rados_create_write_op();
-    rados_write_op_create(op, LIBRADOS_CREATE_IDEMPOTENT, NULL);
-    rc = rados_write_op_operate(op, catalog->io, catalog->book, NULL, 0);
+    rc = create_object(catalog);
     if (rc == 0) {
         HOLD(&catalog->lock);
         catalog->changed = changed;

@@ -2,6 +2,28 @@
 #include "plugins/common/ceph/cluster.h"
 
 #include <string.h>
+#include <sys/mman.h>
+
+#include "plugins/common/files.h"
+
+/* librados gets the text as we decoded it, since its own reader stops at a byte-order mark. */
+static int read_ceph_conf(rados_t rados, const char *path)
+{
+    AUTO_BUFFER struct buffer text = {0};
+    int rc = file_read_text(path, CONFIG_FILE_MAX, &text);
+    if (rc < 0)
+        return rc;
+    buffer_add_char(&text, '\n');
+
+    AUTO_CLOSE int fd = memfd_create("ceph.conf", MFD_CLOEXEC);
+    AUTO_FREE char *copy = must_format("/proc/self/fd/%d", fd);
+    bool copied = fd >= 0 && write(fd, text.data, text.length) == (ssize_t)text.length &&
+                  access(copy, R_OK) == 0;
+    rc = rados_conf_read_file(rados, copied ? copy : path);
+    if (rc == 0)
+        rc = rados_conf_parse_env(rados, NULL);
+    return rc < 0 ? fail_errno(rc, "Ceph cannot read %s", path) : 0;
+}
 
 static int connect_failure(int rc, const char *name, double timeout)
 {
@@ -30,11 +52,9 @@ int cluster_connect(const struct config *config, bool bounded_io, struct cluster
     int rc = rados_create2(&cluster->rados, origin->cluster, name, 0);
     if (rc < 0)
         return fail_errno(rc, "cannot set up librados");
-    rc = rados_conf_read_file(cluster->rados, origin->path);
-    if (rc == 0)
-        rc = rados_conf_parse_env(cluster->rados, NULL);
+    rc = read_ceph_conf(cluster->rados, origin->path);
     if (rc < 0)
-        return fail_errno(rc, "Ceph cannot read %s", origin->path);
+        return rc;
 
     double timeout = config_number(settings, "tenantry ceph timeout");
     AUTO_FREE char *seconds = must_format("%.0f", timeout);

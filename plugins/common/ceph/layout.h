@@ -1,9 +1,10 @@
 /*
  * Where one tenant's data lies. Pure: no I/O.
  *
- * Plain RADOS objects are spread by a hash of their name, whose 32-bit space is cut into parts, each
- * in one pool. An RBD image lies whole in one of `pools`. Which one is not recorded but looked up,
- * because a tenant may create, rename and remove images with tools that know nothing of Tenantry.
+ * Plain RADOS objects are spread by a hash of their name, whose 32-bit space is cut into parts,
+ * each in one pool. An RBD image lies whole in one of `pools`. Which one is not recorded but looked
+ * up, because a tenant may create, rename and remove images with tools that know nothing of
+ * Tenantry.
  */
 #pragma once
 

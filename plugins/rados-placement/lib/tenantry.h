@@ -2,7 +2,8 @@
  * libtenantry: finds a tenant's pools, and follows the tenant when it moves.
  *
  * An application that reaches its RADOS objects and RBD images through this library keeps working
- * through a move, at the price of one short pause. Build with `pkg-config --cflags --libs tenantry`.
+ * through a move, at the price of one short pause. Build with `pkg-config --cflags --libs
+ * tenantry`.
  *
  * Errors: functions return a negative errno, as librados does, and tenantry_error() explains it.
  * Threads: any number may share a handle. Calls block, so make none from a librados callback.
@@ -113,12 +114,14 @@ TENANTRY_API int tenantry_image_clone(tenantry_t *tenant, const char *parent, co
 /*
  * How the holder of an open image takes part in a move. Both run on the handle's own thread, and
  * must not call this library. Between them the library closes the image, starts its migration and
- * opens it in the new pool. That needs nothing of the mover, so a mover that dies cannot prolong it.
+ * opens it in the new pool. That needs nothing of the mover, so a mover that dies cannot prolong
+ * it.
  */
 struct tenantry_image_hooks {
     /*
      * Stop issuing I/O, wait for what is in flight, and return 0: the rbd_image_t is then no longer
-     * yours. Or return a negative errno to decline: the image stays put, and `resume` is not called.
+     * yours. Or return a negative errno to decline: the image stays put, and `resume` is not
+     * called.
      */
     int (*drain)(void *context);
     /*

@@ -31,7 +31,7 @@ struct move_leftover {
 struct move_report {
     char *path;
     char *to;
-    const char *state; /* "copying", ..., and at last "done" or "cancelled" */
+    const char *state;               /* "copying", ..., and at last "done" or "cancelled" */
     uint64_t objects, images, bytes; /* moved so far */
     double fraction;                 /* of the present state; negative if that is not known */
     double pause;                    /* the longest that writers were held, in seconds */
