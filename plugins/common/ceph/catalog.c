@@ -23,15 +23,17 @@
 enum {
     PAGE_RECORDS = 1024, /* the most that an OSD returns by default */
     ATTEMPTS_MAX = 100,
-    NOTIFY_TIMEOUT_MS = 5000,
+    NOTIFY_TIMEOUT_MS = 1000,
 };
 
 struct catalog {
     struct cluster *cluster;
     char *namespace;
     char *book;
-    pthread_mutex_t lock; /* guards `io` and `watch` */
-    rados_ioctx_t io;     /* NULL until the pool exists */
+    pthread_mutex_t lock;        /* guards `io`, `notices` and `watch` */
+    rados_ioctx_t io;            /* NULL until the pool exists */
+    rados_completion_t *notices; /* sent to watchers, and perhaps still in flight */
+    size_t notice_count, notice_capacity;
     uint64_t watch;
     atomic_bool watch_lapsed;
     void (*changed)(void *context);
@@ -83,10 +85,27 @@ int catalog_open(struct cluster *cluster, const char *namespace, const char *boo
     return 0;
 }
 
+/* librados crashes if a notice completes after its I/O context is gone, so closing waits. */
+static void reap_notices(struct catalog *catalog, bool wait)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < catalog->notice_count; i++) {
+        if (wait)
+            rados_aio_wait_for_complete_and_cb(catalog->notices[i]);
+        if (wait || rados_aio_is_complete_and_cb(catalog->notices[i]))
+            rados_aio_release(catalog->notices[i]);
+        else
+            catalog->notices[kept++] = catalog->notices[i];
+    }
+    catalog->notice_count = kept;
+}
+
 void catalog_close(struct catalog *catalog)
 {
     if (!catalog)
         return;
+    reap_notices(catalog, true);
+    free(catalog->notices);
     if (catalog->watch)
         rados_unwatch2(catalog->io, catalog->watch);
     if (catalog->changed)
@@ -309,15 +328,19 @@ static int add_changes(rados_write_op_t op, const json_t *changes)
     return 0;
 }
 
-/* Sent asynchronously and abandoned, so that a hung watcher cannot hold up a commit. */
+/* Asynchronous, so that a hung watcher cannot hold up a commit. */
 static void tell_watchers(struct catalog *catalog)
 {
-    rados_completion_t completion;
-    if (rados_aio_create_completion2(NULL, NULL, &completion) < 0)
+    HOLD(&catalog->lock);
+    reap_notices(catalog, false);
+    rados_completion_t notice;
+    if (rados_aio_create_completion2(NULL, NULL, &notice) < 0)
         return;
-    rados_aio_notify(catalog->io, catalog->book, completion, NULL, 0, NOTIFY_TIMEOUT_MS, NULL,
-                     NULL);
-    rados_aio_release(completion);
+    if (rados_aio_notify(catalog->io, catalog->book, notice, NULL, 0, NOTIFY_TIMEOUT_MS, NULL,
+                         NULL) < 0)
+        rados_aio_release(notice);
+    else
+        *APPEND(catalog->notices, catalog->notice_count, catalog->notice_capacity) = notice;
 }
 
 /* An empty object reads as revision 0, like none at all, but can be compared and watched. */
