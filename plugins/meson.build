@@ -1,4 +1,6 @@
 subdir('common')
+subdir('common/http')
+subdir('swift-proxy-shim')
 
 if with_ceph
 endif

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stdbool.h>
+#include <stdint.h>
 
 #include "core/base/memory.h"
 
@@ -36,3 +37,9 @@ void headers_free(struct headers *headers);
 
 bool header_is(const char *name, const char *wanted);
 bool header_starts_with(const char *name, const char *prefix);
+
+#define LENGTH_UNKNOWN ((int64_t)-1)
+
+/* A header value of 1 to 18 digits, such as a Content-Length; else, and for NULL, LENGTH_UNKNOWN.
+ */
+int64_t header_number(const char *value);

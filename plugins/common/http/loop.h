@@ -40,6 +40,8 @@ void task_wake(struct task *task);
 bool task_wait(double deadline);
 /* Sleeps the whole time while other tasks run. False if the loop was interrupted. */
 bool task_sleep(double seconds);
+/* Runs `run` with each index below `count`, each in a task of its own, and waits for them all. */
+void tasks_run(unsigned count, void (*run)(void *argument, unsigned index), void *argument);
 
 /* Callbacks run on the thread's own stack. They may wake tasks, and must not wait. */
 struct watcher {

@@ -22,3 +22,8 @@ bool query_is(const char *query, const char *name, const char *value);
 void query_add(struct buffer *query, const char *name, const char *value);
 /* A copy of `query` without the parameters called `name`. */
 char *query_without(const char *query, const char *name);
+
+/* Appends two lower-case hex digits for each byte. */
+void hex_encode(struct buffer *out, const void *bytes, size_t length);
+/* Fills `length` bytes from the start of `text`. False if it has too few hex digits. */
+bool hex_decode(const char *text, void *bytes, size_t length);

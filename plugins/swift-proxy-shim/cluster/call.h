@@ -14,8 +14,6 @@
 #include "plugins/swift-proxy-shim/cluster/mirror.h"
 #include "plugins/swift-proxy-shim/cluster/path.h"
 
-#define LENGTH_UNKNOWN ((int64_t)-1)
-
 struct call {
     struct cluster *cluster;
     struct headers request; /* add to it before call_start() */
@@ -26,6 +24,8 @@ struct call {
     bool invited;            /* the cluster is ready for the request's body */
     bool finished;           /* nothing more will come, though some may be unread */
     int error;               /* why, if it ended badly */
+
+    double active_at; /* on clock_now(), when it last made progress */
 
     struct transfer *transfer;
 };
@@ -58,7 +58,7 @@ void call_end_body(struct call *call);
 int call_wait(struct call *call);
 /* Waits for more of the body. Returns how many bytes are at `*bytes`, 0 at the end, or an error. */
 ssize_t call_peek(struct call *call, const char **bytes);
-/* Drops bytes that call_peek() showed. They stay valid until then, or until the task waits. */
+/* Drops bytes that call_peek() showed. They stay valid until then. */
 void call_consume(struct call *call, size_t length);
 /* Appends the rest of the body. -EFBIG beyond `limit` bytes. */
 int call_read_all(struct call *call, size_t limit, struct buffer *body);

@@ -38,6 +38,7 @@ struct service_identity {
     char *account; /* the cluster's name for it; NULL until the first login, unless it is set */
     char *token;
     double renew_at;
+    bool logging_in; /* one task logs in, and the others wait for it */
 };
 
 struct cluster {
@@ -69,3 +70,7 @@ DEFINE_AUTO(mirror, mirror_free)
 char *mirror_set_text(const struct mirror *mirror, cluster_set set);
 /* The reverse, for `length` bytes. Names that the mirror lacks are ignored. */
 cluster_set mirror_set_parse(const struct mirror *mirror, const char *text, size_t length);
+
+/* Checks a setting that is a base URL, and copies it without a final slash. Unset, it is no error.
+ */
+int setting_url(const struct config_section *section, const char *key, char **url);

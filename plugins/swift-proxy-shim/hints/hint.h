@@ -40,6 +40,7 @@ struct hints {
     size_t count, capacity;
 };
 
+void hints_add(struct hints *hints, const struct hint *hint);
 void hints_free(struct hints *hints);
 #define AUTO_HINTS CLEANUP(hints_free)
 
@@ -48,6 +49,7 @@ struct hint_detail {
     struct path path;
     struct strings fields; /* of an account or container: the headers set or removed, lower case */
     char etag[ETAG_SIZE];  /* of the content written, where that is known; else "" */
+    uint64_t expires;      /* the X-Delete-At that the write set; else 0 */
 };
 
 void hint_detail_free(struct hint_detail *detail);
@@ -68,6 +70,8 @@ const char *hint_kind_name(enum hint_kind kind);
 /* The caller frees these two. */
 char *hint_name(const struct mirror *mirror, const struct hint *hint);
 char *hint_body(const struct hint_detail *detail);
+/* Whether a name in a ledger begins with a later version than ours. */
+bool hint_name_is_newer(const char *name);
 /* -EBADMSG, or -EPROTONOSUPPORT for what a later release wrote. */
 int hint_parse_name(const struct mirror *mirror, const char *name, struct hint *hint);
 int hint_parse_body(const char *bytes, size_t length, struct hint_detail *detail);

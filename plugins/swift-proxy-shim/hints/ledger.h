@@ -38,7 +38,11 @@ void survey_free(struct survey *survey);
  */
 int ledger_list(struct cluster *cluster, const struct mirror *mirror, const char *prefix,
                 const char *marker, unsigned limit, struct hints *hints, struct strings *names);
-/* The same for every hint on exactly `key`, or with `below` also within it, in all `groups`. */
+/*
+ * The same for every hint on exactly `key`, or with `below` also within it, in all `groups`.
+ * -E2BIG, with some appended, if a group has LEDGER_FIND_LIMIT of them.
+ */
+#define LEDGER_FIND_LIMIT 10000
 int ledger_find(struct cluster *cluster, const struct mirror *mirror, const struct strings *groups,
                 const struct hint_key *key, bool below, struct hints *hints, struct strings *names);
 /* -ENOENT if it is gone. */

@@ -1,0 +1,13 @@
+microhttpd = dependency('libmicrohttpd', version: '>= 0.9.72')
+
+common_http_sources = files(
+  'headers.c',
+  'loop.c',
+  'stack.c',
+  'url.c',
+)
+
+common_http = declare_dependency(
+  link_with: static_library('common-http', common_http_sources, dependencies: [common, microhttpd]),
+  dependencies: [common, microhttpd],
+)
