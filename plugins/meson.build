@@ -3,4 +3,5 @@ subdir('common/http')
 subdir('swift-proxy-shim')
 
 if with_ceph
+  subdir('rados-placement')
 endif

@@ -10,6 +10,7 @@ common_sources = files(
   'log.c',
   'metavariables.c',
   'output.c',
+  'rate.c',
   'settings.c',
   'settings/general.c',
   'settings/placement.c',

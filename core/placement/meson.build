@@ -1,0 +1,16 @@
+core_sources += files(
+  'families.c',
+  'group.c',
+  'hosts.c',
+  'lineage.c',
+  'packing.c',
+  'placement.c',
+  'prices.c',
+  'ranking.c',
+  'repack.c',
+  'rooms.c',
+  'shed.c',
+  'simulation.c',
+  'sticky.c',
+  'zones.c',
+)

@@ -1,0 +1,16 @@
+/* The commands of tenantry-placement, except `move`, which move/mover.h declares. */
+#pragma once
+
+#include "plugins/common/command.h"
+
+extern const struct command placement_daemon_command;
+extern const struct command tenant_add_command;
+extern const struct command tenant_set_command;
+extern const struct command tenant_rm_command;
+extern const struct command tenant_ls_command;
+extern const struct command tenant_import_command;
+extern const struct command tenant_where_command;
+extern const struct command tenant_keyring_command;
+extern const struct command plan_command;
+extern const struct command rebalance_command;
+extern const struct command replay_command;

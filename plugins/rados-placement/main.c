@@ -1,0 +1,17 @@
+/* tenantry-placement: the daemon, and the commands for tenants and their pools. */
+#include "plugins/rados-placement/commands.h"
+
+static const struct command *const commands[] = {
+    &replay_command,
+    NULL,
+};
+
+int main(int argc, char **argv)
+{
+    static const struct program program = {
+        .name = "tenantry-placement",
+        .summary = "Places tenants in pools, and moves them as they grow",
+        .commands = commands,
+    };
+    return program_main(&program, argc, argv);
+}
