@@ -28,7 +28,9 @@ if with_ceph
   common_ceph_sources = files(
     'ceph/catalog.c',
     'ceph/cluster.c',
+    'ceph/layout.c',
     'ceph/lease.c',
+    'ceph/tenants.c',
   )
   common_ceph = declare_dependency(
     link_with: static_library('common-ceph', common_ceph_sources, dependencies: [common, rados, rbd], pic: true),

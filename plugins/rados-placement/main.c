@@ -1,7 +1,9 @@
 /* tenantry-placement: the daemon, and the commands for tenants and their pools. */
 #include "plugins/rados-placement/commands.h"
+#include "plugins/rados-placement/move/mover.h"
 
 static const struct command *const commands[] = {
+    &move_command,
     &replay_command,
     NULL,
 };

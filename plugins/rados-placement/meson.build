@@ -1,3 +1,8 @@
+subdir('protocol')
+subdir('pools')
+subdir('move')
+subdir('lib')
+
 placement_sources = files(
   'input/csv.c',
   'input/json_rows.c',
@@ -6,7 +11,7 @@ placement_sources = files(
   'replay/replay.c',
 )
 
-placement_dependencies = [common_ceph]
+placement_dependencies = [common_ceph, mover]
 placement = declare_dependency(
   link_with: static_library('placement', placement_sources, dependencies: placement_dependencies),
   dependencies: placement_dependencies,

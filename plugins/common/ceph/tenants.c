@@ -52,11 +52,11 @@ static json_t *tenant_to_json(const struct tenant *tenant)
 
 static int tenant_from_json(const json_t *record, const char *path, struct tenant *tenant)
 {
-    int r = json_check_version(record, RECORD_VERSION, "its record");
-    if (r == 0)
-        r = layout_from_json(json_object_get(record, "layout"), &tenant->layout);
-    if (r < 0)
-        return fail_context(r, "tenant %s", path);
+    int rc = json_check_version(record, RECORD_VERSION, "its record");
+    if (rc == 0)
+        rc = layout_from_json(json_object_get(record, "layout"), &tenant->layout);
+    if (rc < 0)
+        return fail_context(rc, "tenant %s", path);
 
     tenant->size = json_count_at(record, "size");
     tenant->own = (struct tenant_policy){
@@ -82,11 +82,11 @@ static json_t *pool_to_json(const struct pool *pool)
 
 static int pool_from_json(const json_t *record, const char *name, struct pool *pool)
 {
-    int r = json_check_version(record, RECORD_VERSION, "its record");
-    if (r == 0 && !json_text_at(record, "class"))
-        r = fail(-EBADMSG, "its record has no class");
-    if (r < 0)
-        return fail_context(r, "pool %s", name);
+    int rc = json_check_version(record, RECORD_VERSION, "its record");
+    if (rc == 0 && !json_text_at(record, "class"))
+        rc = fail(-EBADMSG, "its record has no class");
+    if (rc < 0)
+        return fail_context(rc, "pool %s", name);
 
     *pool = (struct pool){
         .name = must_copy(name),
@@ -138,10 +138,10 @@ void tenants_free(struct tenants *tenants)
 /* Grows the tree and the array beside it together. */
 static int add_nodes(struct tenants *tenants, const char *path, uint32_t *node)
 {
-    int r = tree_add(tenants->tree, path, node);
+    int rc = tree_add(tenants->tree, path, node);
     tenants->nodes =
         must_grow(tenants->nodes, &tenants->capacity, tenants->tree->count, sizeof *tenants->nodes);
-    return r;
+    return rc;
 }
 
 static int load_record(struct tenants *tenants, const char *key, const json_t *record)
@@ -158,9 +158,9 @@ static int load_record(struct tenants *tenants, const char *key, const json_t *r
     const char *path = key + strlen(TENANT_KEY);
     size_t known = tenants->tree->count;
     uint32_t node;
-    int r = add_nodes(tenants, path, &node);
-    if (r < 0)
-        return r;
+    int rc = add_nodes(tenants, path, &node);
+    if (rc < 0)
+        return rc;
     /* Keys come in order, so the parent is known and this adds exactly one node. */
     if (tenants->tree->count != known + 1)
         return fail(-EBADMSG, "tenant %s: the catalog has no record of its parent", path);
@@ -177,18 +177,18 @@ int tenants_load(struct cluster *cluster, struct tenants **tenants)
     loaded->nodes = must_grow(NULL, &loaded->capacity, 1, sizeof *loaded->nodes);
     loaded->changes = json_object();
 
-    int r = catalog_open(cluster, NULL, TENANTS_BOOK, &book);
-    if (r == 0)
-        r = catalog_load(book, "", &records, &loaded->revision);
-    if (r < 0)
-        return r;
+    int rc = catalog_open(cluster, NULL, TENANTS_BOOK, &book);
+    if (rc == 0)
+        rc = catalog_load(book, "", &records, &loaded->revision);
+    if (rc < 0)
+        return rc;
 
     const char *key;
     json_t *record;
     json_object_foreach (records, key, record) {
-        r = load_record(loaded, key, record);
-        if (r < 0)
-            return r;
+        rc = load_record(loaded, key, record);
+        if (rc < 0)
+            return rc;
     }
     *tenants = TAKE(loaded);
     return 0;
@@ -202,9 +202,9 @@ static int no_such_tenant(const char *path)
 int tenants_find(const struct tenants *tenants, const char *path, uint32_t *node)
 {
     AUTO_FREE char *clean = NULL;
-    int r = tree_clean_path(path, &clean);
-    if (r < 0)
-        return r;
+    int rc = tree_clean_path(path, &clean);
+    if (rc < 0)
+        return rc;
     *node = tree_find(tenants->tree, clean);
     return *node == TREE_NONE ? no_such_tenant(clean) : 0;
 }
@@ -245,11 +245,11 @@ int tenants_commit(struct cluster *cluster, struct tenants *tenants)
         return 0;
 
     AUTO(catalog) *book = NULL;
-    int r = catalog_open(cluster, NULL, TENANTS_BOOK, &book);
-    if (r == 0)
-        r = catalog_commit(book, tenants->changes, tenants->revision);
-    if (r < 0)
-        return r;
+    int rc = catalog_open(cluster, NULL, TENANTS_BOOK, &book);
+    if (rc == 0)
+        rc = catalog_commit(book, tenants->changes, tenants->revision);
+    if (rc < 0)
+        return rc;
     tenants->revision++;
     json_object_clear(tenants->changes);
     return 0;
@@ -260,14 +260,14 @@ int tenants_update(struct cluster *cluster, int (*edit)(struct tenants *tenants,
 {
     for (int tries = 0; tries < UPDATE_TRIES; tries++) {
         AUTO(tenants) *tenants = NULL;
-        int r = tenants_load(cluster, &tenants);
-        if (r == 0)
-            r = edit(tenants, context);
-        if (r != 0)
-            return r;
-        r = tenants_commit(cluster, tenants);
-        if (r != -ECANCELED)
-            return r;
+        int rc = tenants_load(cluster, &tenants);
+        if (rc == 0)
+            rc = edit(tenants, context);
+        if (rc != 0)
+            return rc;
+        rc = tenants_commit(cluster, tenants);
+        if (rc != -ECANCELED)
+            return rc;
         clock_sleep(0.002 * tries);
     }
     return fail(-EAGAIN, "others keep changing the tenants at the same time; try again");
@@ -303,13 +303,13 @@ void tenants_put(struct tenants *tenants, uint32_t node)
 int tenants_add(struct tenants *tenants, const char *path, uint32_t *node)
 {
     uint32_t known = (uint32_t)tenants->tree->count;
-    int r = add_nodes(tenants, path, node);
+    int rc = add_nodes(tenants, path, node);
 
     for (uint32_t added = known; added < tenants->tree->count; added++) {
         tenants->nodes[added].layout.namespace = new_namespace(tenants->tree->nodes[added].name);
         tenants_put(tenants, added);
     }
-    return r;
+    return rc;
 }
 
 static bool is_within(const struct tree *tree, uint32_t node, uint32_t top)
@@ -340,9 +340,9 @@ static int copy_subtree(struct tenants *tenants, uint32_t node, const char *from
         AUTO_FREE char *old = tree_path(tenants->tree, each);
         AUTO_FREE char *joined = must_format("%s%s", to, old + strlen(from));
         AUTO_FREE char *path = NULL;
-        int r = tree_clean_path(joined, &path);
-        if (r < 0)
-            return r;
+        int rc = tree_clean_path(joined, &path);
+        if (rc < 0)
+            return rc;
         change(copies, TENANT_KEY, path, tenant_to_json(&tenants->nodes[each]));
     }
     json_object_update(tenants->changes, copies);
@@ -353,17 +353,17 @@ int tenants_rename(struct tenants *tenants, uint32_t node, const char *path)
 {
     AUTO_FREE char *from = tree_path(tenants->tree, node);
     AUTO_FREE char *to = NULL;
-    int r = tree_clean_path(path, &to);
-    if (r < 0)
-        return r;
+    int rc = tree_clean_path(path, &to);
+    if (rc < 0)
+        return rc;
     if (tree_find(tenants->tree, to) != TREE_NONE)
         return fail(-EEXIST, "there is a tenant %s already", to);
     if (text_starts_with(to, from) && to[strlen(from)] == '/')
         return fail(-EINVAL, "%s cannot go inside itself, to %s", from, to);
 
-    r = copy_subtree(tenants, node, from, to);
-    if (r < 0)
-        return r;
+    rc = copy_subtree(tenants, node, from, to);
+    if (rc < 0)
+        return rc;
     tenants_remove(tenants, node);
 
     char *slash = strrchr(to, '/');
@@ -378,9 +378,9 @@ int tenant_fetch(struct catalog *book, const char *path, struct tenant *tenant, 
 {
     AUTO_FREE char *key = must_format(TENANT_KEY "%s", path);
     json_auto_t *record = NULL;
-    int r = catalog_get(book, key, &record, revision);
-    if (r < 0)
-        return r;
+    int rc = catalog_get(book, key, &record, revision);
+    if (rc < 0)
+        return rc;
     return record ? tenant_from_json(record, path, tenant) : no_such_tenant(path);
 }
 
@@ -388,12 +388,36 @@ int pool_fetch(struct catalog *book, const char *name, struct pool *pool, uint64
 {
     AUTO_FREE char *key = must_format(POOL_KEY "%s", name);
     json_auto_t *record = NULL;
-    int r = catalog_get(book, key, &record, revision);
-    if (r < 0)
-        return r;
+    int rc = catalog_get(book, key, &record, revision);
+    if (rc < 0)
+        return rc;
     if (!record)
         return fail(-ENOENT, "%s is not one of Tenantry's pools", name);
     return pool_from_json(record, name, pool);
+}
+
+int tenant_current_path(struct cluster *cluster, const char *namespace, const char *was,
+                        char **path)
+{
+    AUTO(catalog) *book = NULL;
+    AUTO_TENANT struct tenant tenant = {0};
+    int rc = catalog_open(cluster, NULL, TENANTS_BOOK, &book);
+    if (rc == 0)
+        rc = tenant_fetch(book, was, &tenant, NULL);
+    if (rc == 0 && text_equal(tenant.layout.namespace, namespace)) {
+        *path = must_copy(was);
+        return 0;
+    }
+
+    AUTO(tenants) *tenants = NULL;
+    rc = rc < 0 && rc != -ENOENT ? rc : tenants_load(cluster, &tenants);
+    if (rc < 0)
+        return rc;
+    uint32_t node = tenants_find_namespace(tenants, NULL, namespace);
+    if (node == TREE_NONE)
+        return no_such_tenant(was);
+    *path = tree_path(tenants->tree, node);
+    return 0;
 }
 
 int tenant_store(struct catalog *book, const char *path, const struct tenant *tenant,

@@ -13,6 +13,8 @@
 #include "plugins/common/ceph/layout.h"
 
 #define TENANTS_BOOK "tenants"
+/* The unfinished moves, by the namespace of their tenant. */
+#define MOVES_BOOK "moves"
 
 /* What an operator has set on a node. NULL, 0 and false mean "not set". Strings are owned. */
 struct tenant_policy {
@@ -89,6 +91,9 @@ int tenants_rename(struct tenants *tenants, uint32_t node, const char *path);
  */
 int tenant_fetch(struct catalog *book, const char *path, struct tenant *tenant, uint64_t *revision);
 int pool_fetch(struct catalog *book, const char *name, struct pool *pool, uint64_t *revision);
+/* Follows a rename: the path of the tenant with this namespace, which was last seen at `was`. */
+int tenant_current_path(struct cluster *cluster, const char *namespace, const char *was,
+                        char **path);
 /* Stores one record, or with a NULL `pool` removes it. -ECANCELED as for catalog_commit(). */
 int tenant_store(struct catalog *book, const char *path, const struct tenant *tenant,
                  uint64_t revision);

@@ -46,6 +46,7 @@ TENANTRY_API void tenantry_close(tenantry_t *tenant);
  * These do what their namesakes in librados do, in whichever pool the object belongs. A write that
  * returns 0 is never lost by a move. -ESTALE means that this process was out of touch while the
  * tenant moved: as after a timeout, the write may or may not have taken effect.
+ * A full pool gives -ENOSPC or -EDQUOT, where librados would block.
  * Names that RBD uses, such as "rbd_data.*", are refused with -EINVAL.
  */
 TENANTRY_API int tenantry_write_full(tenantry_t *tenant, const char *object, const char *data,
@@ -67,9 +68,15 @@ TENANTRY_API int tenantry_read_op_operate(tenantry_t *tenant, rados_read_op_t op
 TENANTRY_API int tenantry_list(tenantry_t *tenant, int (*each)(const char *object, void *context),
                                void *context);
 
-enum tenantry_intent {
+/* Flags for tenantry_begin(). */
+enum {
     TENANTRY_READ = 0,
     TENANTRY_WRITE = 1,
+    /*
+     * Fail with -EAGAIN rather than wait out a pause. A thread that has other accesses to end must
+     * use this, and end them on -EAGAIN, because the pause is waiting for them.
+     */
+    TENANTRY_NO_WAIT = 2,
 };
 
 /*
@@ -78,7 +85,7 @@ enum tenantry_intent {
  * calls tenantry_end(), and the operation counts only if that returns 0. A move cannot switch
  * while an access is open, so keep each short.
  */
-TENANTRY_API int tenantry_begin(tenantry_t *tenant, const char *object, enum tenantry_intent intent,
+TENANTRY_API int tenantry_begin(tenantry_t *tenant, const char *object, int flags,
                                 rados_ioctx_t *io, tenantry_access_t **access);
 TENANTRY_API int tenantry_end(tenantry_access_t *access);
 
@@ -102,8 +109,8 @@ TENANTRY_API int tenantry_image_locate(tenantry_t *tenant, const char *name, rad
 
 /*
  * Creates an image in the right pool, with that pool's erasure-coded data pool if it has one.
- * `options` may be NULL; otherwise its RBD_IMAGE_OPTION_DATA_POOL may be set. -EEXIST if any of the
- * tenant's pools has an image of that name.
+ * `options` may be NULL; otherwise its RBD_IMAGE_OPTION_DATA_POOL is replaced. -EEXIST if any of
+ * the tenant's pools has an image of that name.
  */
 TENANTRY_API int tenantry_image_create(tenantry_t *tenant, const char *name, uint64_t size,
                                        rbd_image_options_t options);

@@ -45,7 +45,7 @@ struct move_report {
 struct move_options {
     uint64_t rate; /* bytes a second; 0 for no limit */
     /*
-     * Optional, and called often, possibly on a librbd thread but never on two at once. Returning
+     * Optional, and called often, possibly on another thread but never on two at once. Returning
      * false, or a signal that daemon_stopping() reports, ends the call with -EINTR, and the move
      * waits to be resumed.
      */
@@ -62,6 +62,8 @@ struct mover;
 int mover_open(const struct config *config, struct mover **mover);
 void mover_close(struct mover *mover);
 DEFINE_AUTO(mover, mover_close)
+/* The mover's connection, which lasts until it is closed. */
+struct cluster *mover_cluster(struct mover *mover);
 
 /*
  * Carries out a move, or resumes it if the same one is unfinished. 0 means that it ran to its end,

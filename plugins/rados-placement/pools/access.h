@@ -20,6 +20,11 @@ int tenant_provision(struct cluster *cluster, const char *path, const struct lay
  */
 int tenant_retire(struct cluster *cluster, const char *path, const struct layout *layout);
 
+/* For the mover: creates the tenant's RBD namespace in a pool; removes it, -EBUSY if it has images.
+ */
+int tenant_enter_pool(struct cluster *cluster, const struct layout *layout, const char *pool);
+int tenant_leave_pool(struct cluster *cluster, const struct layout *layout, const char *pool);
+
 /* "client.tenant.NAMESPACE". The caller frees it. */
 char *tenant_key_name(const struct layout *layout);
 /* Provisions the tenant, creates its key if need be, and gives the secret. The caller frees it. */

@@ -10,6 +10,9 @@
 /* This class exists even with no section, and then takes the cluster's defaults. */
 #define POOL_CLASS_DEFAULT "default"
 
+/* The key, in a pool's metadata for the application "rbd", whose value is our catalog's pool. */
+#define POOL_TAG "tenantry"
+
 /* A [tenantry.pool-class.NAME] section. The strings live as long as the configuration. */
 struct pool_class {
     const char *name;
@@ -48,6 +51,15 @@ int pool_adopt(struct cluster *cluster, const struct pool_class *class, const ch
  * anything but RBD's empty bookkeeping.
  */
 int pool_remove(struct cluster *cluster, const char *name);
+
+/*
+ * RBD tries a pool out when the first image arrives, which takes two new OSD maps. Doing that
+ * beforehand keeps those seconds out of the image's pause.
+ */
+int pool_prepare_for_images(struct cluster *cluster, const char *name);
+
+/* The pool's entry in `ceph osd dump`. -ENOENT if the cluster has no such pool. */
+int pool_describe(struct cluster *cluster, const char *name, json_t **details);
 
 /* What a pool can still take, by its quota and its disks. The figures lag by some seconds. */
 struct pool_room {

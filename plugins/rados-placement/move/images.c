@@ -1,0 +1,290 @@
+/*
+ * The images of a move, one at a time, by RBD's live migration: check, hand over, copy, verify, and
+ * only then commit. The journal names the image in hand; how far it has come is read from RBD
+ * itself.
+ *
+ * Once handed over, an image only goes forward. `rbd migration abort` does not report a failure to
+ * carry new writes back to the source, so it cannot be trusted with an image that may have some.
+ */
+#include <string.h>
+
+#include "core/base/units.h"
+#include "plugins/rados-placement/move/extents.h"
+#include "plugins/rados-placement/move/image_copy.h"
+#include "plugins/rados-placement/move/obstacles.h"
+#include "plugins/rados-placement/pools/listing.h"
+#include "plugins/rados-placement/protocol/handover.h"
+
+enum {
+    HOLDER_SECONDS = 60,
+    /* What an image's step returns when the image stays. The reason is the last failure. */
+    STAYS = 1,
+};
+
+/* What a handover takes with no snapshots, on a busy cluster. */
+#define HANDOVER_SECONDS 0.5
+
+static int find(struct move *move, const char *pool, const char *name, char **id)
+{
+    rados_ioctx_t io;
+    int rc = move_pool(move, pool, &io);
+    return rc < 0 ? rc : image_find_id(io, name, id);
+}
+
+int images_check_request(struct move *move)
+{
+    const struct strings *pools = &move->journal->before.pools;
+    size_t index;
+    json_t *name;
+
+    /* The objects of a format 1 image would be taken for plain ones. */
+    for (size_t i = 0; i < pools->count; i++) {
+        AUTO_STRINGS struct strings names = {0};
+        rados_ioctx_t io;
+        int rc = move_pool(move, pools->items[i], &io);
+        if (rc == 0)
+            rc = list_images(io, &names);
+        if (rc < 0)
+            return rc;
+    }
+    json_array_foreach (json_object_get(move->journal->request, "images"), index, name) {
+        int rc = -ENOENT;
+        for (size_t i = 0; rc == -ENOENT && i < pools->count; i++) {
+            AUTO_FREE char *id = NULL;
+            rc = find(move, pools->items[i], json_string_value(name), &id);
+        }
+        if (rc < 0)
+            return rc == -ENOENT ? fail(rc, "it has no image called %s", json_string_value(name))
+                                 : rc;
+    }
+    return 0;
+}
+
+static int check_room(struct move *move, const struct migration *migration)
+{
+    AUTO_EXTENTS struct extents extents = {0};
+    int rc = extents_read(migration, &extents);
+    if (rc < 0)
+        return rc;
+    if (extents.bytes >= move->image_room->bytes || extents.count >= move->image_room->objects)
+        return fail(-ENOSPC, "the pool %s is too full for its %s", move->to,
+                    format_size(extents.bytes).text);
+    move->image_room->bytes -= extents.bytes;
+    move->image_room->objects -= extents.count;
+    return 0;
+}
+
+/* Each snapshot is made anew during the pause, and the monitors grant one in each of their rounds.
+ */
+static int check_pause(struct move *move, const struct image_facts *facts)
+{
+    char text[32];
+    double round = 1;
+    if (rados_conf_get(move->cluster->rados, "paxos_propose_interval", text, sizeof text) == 0)
+        parse_number(text, &round);
+
+    double pause = HANDOVER_SECONDS + facts->snapshots * round;
+    if (!facts->is_open ||
+        pause <= config_number(config_main(move->config), "tenantry placement image pause"))
+        return 0;
+    return fail(-EBUSY,
+                "it is open, and with its %d snapshots would pause for about %.1f s; close it, or "
+                "raise \"tenantry placement image pause\"",
+                facts->snapshots, pause);
+}
+
+static int set_in_hand(struct move *move, json_t *image)
+{
+    json_decref(move->journal->image);
+    move->journal->image = image;
+    return journal_save(move->journal);
+}
+
+/* Asks the tenant's applications. STAYS unless one of them holds the image and has handed it over.
+ */
+static int ask_holder(struct move *move, const char *name, const char *from)
+{
+    json_auto_t *answers = json_array();
+    json_auto_t *message =
+        json_pack("{s:{s:s, s:s, s:s}}", "hand_over", "image", name, "from", from, "to", move->to);
+    int rc = move_announce(move, NULL);
+    if (rc == 0)
+        rc = gate_announce(move->gate, message, HOLDER_SECONDS, answers);
+    if (rc < 0)
+        return rc;
+
+    const json_t *answer = json_array_get(answers, 0);
+    if (!answer)
+        return fail(STAYS, "it is open in a client that takes no part in moves, such as a VM");
+    move_note_pause(move, json_number_at(answer, "pause"));
+    const char *refusal = json_text_at(answer, "refused");
+    return refusal ? fail(STAYS, "%s", refusal) : 0;
+}
+
+static int hand_over(struct move *move, const char *name, const char *from)
+{
+    AUTO_ROUTE struct route route = {0};
+    int rc = route_load(move->cluster, move->journal->namespace, &route);
+    if (rc < 0)
+        return rc;
+    return handover_run(move->gate, &route, name, from, move->to) < 0 ? STAYS : 0;
+}
+
+static int describe_in_hand(struct move *move, struct migration *migration)
+{
+    const json_t *image = move->journal->image;
+    const char *from = json_text_at(image, "from");
+    *migration = (struct migration){json_text_at(image, "name"), json_text_at(image, "id")};
+    if (!from || !migration->name || !migration->source_id)
+        return fail(-EBADMSG, "the journal of the move is damaged");
+    int rc = move_pool(move, from, &migration->from);
+    return rc < 0 ? rc : move_pool(move, move->to, &migration->to);
+}
+
+static int copy_and_commit(struct move *move, const struct migration *migration, bool untouched)
+{
+    struct journal *journal = move->journal;
+    if (!json_is_true(json_object_get(journal->image, "verified"))) {
+        uint64_t bytes = 0;
+        int rc = image_copy(move, migration, untouched, &bytes);
+        if (rc == -EILSEQ)
+            return fail_context(STAYS,
+                                "it now opens in %s, but the original is kept, for `rbd migration "
+                                "commit` or `abort`",
+                                move->to);
+        if (rc < 0)
+            return rc;
+        json_object_set_new(journal->image, "verified", json_true());
+        journal->images++;
+        journal->bytes += bytes;
+        rc = journal_save(journal);
+        if (rc < 0)
+            return rc;
+    }
+    return migration_commit(migration);
+}
+
+/* 1 if the image in hand has got past its handover, 0 if it is still at its source. */
+static int is_handed_over(struct move *move, const struct migration *migration)
+{
+    uint64_t revision;
+    int rc = handover_await(move->gate, NULL, &revision);
+    if (rc < 0)
+        return rc;
+    if (json_is_true(json_object_get(move->journal->image, "verified")))
+        return 1;
+    return image_is_migrating(migration->from, migration->source_id);
+}
+
+/* Takes the image in hand from wherever it has got to, and lets go of it. */
+static int finish_in_hand(struct move *move, const char *refusal, bool untouched)
+{
+    struct migration migration;
+    AUTO_FREE char *name = NULL;
+    int rc = describe_in_hand(move, &migration);
+    if (rc == 0)
+        rc = is_handed_over(move, &migration);
+    if (rc < 0)
+        return rc;
+
+    if (rc > 0) {
+        /* Its tenant may have renamed it since. */
+        rc = migration_find_target(&migration, &name);
+        migration.name = name ? name : migration.name;
+        if (rc == 0)
+            rc = copy_and_commit(move, &migration, untouched);
+        refusal = rc == STAYS ? failure() : NULL;
+    }
+    if (rc < 0)
+        return fail_context(rc, "image %s", migration.name);
+    if (refusal)
+        move_leave(move, json_text_at(move->journal->image, "from"), migration.name, true, refusal);
+    move->report->images = move->journal->images;
+    move->report->bytes = move->journal->bytes;
+    return set_in_hand(move, NULL);
+}
+
+static int check(struct move *move, const struct migration *migration, struct image_facts *facts)
+{
+    size_t length = strlen(migration->name);
+    if (text_utf8_prefix(migration->name, length) != length)
+        return fail(-EINVAL, "its name is not UTF-8");
+    int rc = image_check_movable(migration, facts);
+    if (rc == 0)
+        rc = check_pause(move, facts);
+    return rc < 0 ? rc : check_room(move, migration);
+}
+
+static int move_image(struct move *move, const char *from, const char *name)
+{
+    AUTO_FREE char *id = NULL;
+    struct image_facts facts = {0};
+    int rc = find(move, from, name, &id);
+    if (rc < 0)
+        return rc == -ENOENT ? 0 : rc;
+
+    struct migration migration = {name, id};
+    rc = move_pool(move, from, &migration.from);
+    if (rc == 0)
+        rc = move_pool(move, move->to, &migration.to);
+    if (rc < 0)
+        return rc;
+    rc = check(move, &migration, &facts);
+    if (rc < 0 && rc != -ESHUTDOWN) {
+        move_leave(move, from, name, true, failure());
+        return 0;
+    }
+    if (rc == 0)
+        rc = pool_prepare_for_images(move->cluster, move->to);
+    if (rc == 0)
+        rc = set_in_hand(move, json_pack("{s:s, s:s, s:s}", "name", name, "from", from, "id", id));
+    if (rc == 0)
+        rc = facts.is_open ? ask_holder(move, name, from) : hand_over(move, name, from);
+    if (rc < 0)
+        return fail_context(rc, "image %s", name);
+
+    AUTO_FREE char *refusal = rc == STAYS ? must_copy(failure()) : NULL;
+    return finish_in_hand(move, refusal, !facts.is_open);
+}
+
+static bool is_wanted(const struct move *move, const char *name)
+{
+    size_t i;
+    json_t *wanted;
+    json_array_foreach (json_object_get(move->journal->request, "images"), i, wanted)
+        if (text_equal(json_string_value(wanted), name))
+            return true;
+    return move_is_whole(move);
+}
+
+static int move_pool_images(struct move *move, const char *pool)
+{
+    AUTO_STRINGS struct strings names = {0};
+    AUTO_STRINGS struct strings trash = {0};
+    rados_ioctx_t io;
+    int rc = move_pool(move, pool, &io);
+    if (rc == 0)
+        rc = list_images(io, &names);
+    if (rc == 0 && move_is_whole(move))
+        rc = list_trash(io, &trash);
+
+    for (size_t i = 0; rc == 0 && i < names.count; i++) {
+        rc = move_tick(move);
+        if (rc == 0 && is_wanted(move, names.items[i]))
+            rc = move_image(move, pool, names.items[i]);
+    }
+    for (size_t i = 0; rc == 0 && i < trash.count; i++)
+        move_leave(move, pool, trash.items[i], true, "it is in the trash; restore or purge it");
+    return rc;
+}
+
+int images_move(struct move *move)
+{
+    const struct strings *pools = &move->journal->before.pools;
+    int rc = move->journal->image ? finish_in_hand(move, NULL, false) : 0;
+
+    for (size_t i = 0; rc == 0 && !move->journal->cancelled && i < pools->count; i++)
+        if (move_takes_from(move, pools->items[i]))
+            rc = move_pool_images(move, pools->items[i]);
+    return rc;
+}

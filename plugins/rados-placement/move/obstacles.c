@@ -1,0 +1,196 @@
+/*
+ * Ceph refuses some unsafe migrations by itself, but carries out others with damage at the edges:
+ * it turns mirroring off, breaks locks, and re-parents clones under clients that have them open.
+ */
+#include "plugins/rados-placement/move/obstacles.h"
+
+#include <string.h>
+
+#include "plugins/common/ceph/cluster.h"
+
+enum {
+    NAMESPACE_MAX = 1024
+};
+
+int image_count_holders(rbd_image_t image)
+{
+    AUTO_FREE rbd_image_watcher_t *watchers = NULL;
+    size_t count = 4;
+    int rc;
+    do {
+        watchers = must_resize(watchers, count, sizeof *watchers);
+        rc = rbd_watchers_list(image, watchers, &count);
+    } while (rc == -ERANGE);
+    if (rc < 0)
+        return fail_errno(rc, "there is no telling who has it open");
+    rbd_watchers_list_cleanup(watchers, count);
+    return (int)count;
+}
+
+static int check_group_and_mirror(rbd_image_t image)
+{
+    rbd_group_info_t group;
+    int rc = rbd_get_group(image, &group, sizeof group);
+    if (rc < 0)
+        return fail_errno(rc, "its group cannot be read");
+    bool grouped = group.pool >= 0;
+    rbd_group_info_cleanup(&group, sizeof group);
+    if (grouped)
+        return fail(-EBUSY, "it is in an RBD group");
+
+    rbd_mirror_image_info_t mirror;
+    rc = rbd_mirror_image_get_info(image, &mirror, sizeof mirror);
+    if (rc < 0)
+        return fail_errno(rc, "its mirroring state cannot be read");
+    bool mirrored = mirror.state != RBD_MIRROR_IMAGE_DISABLED;
+    rbd_mirror_image_get_info_cleanup(&mirror);
+    return mirrored ? fail(-EBUSY, "it is mirrored to another cluster") : 0;
+}
+
+/* librbd's own exclusive lock is tagged "internal". Any other lock is somebody's claim. */
+static int check_locks(rbd_image_t image)
+{
+    char tag[256], clients[1024], cookies[1024], addresses[1024];
+    size_t sizes[] = {sizeof tag, sizeof clients, sizeof cookies, sizeof addresses};
+    int exclusive;
+    ssize_t count = rbd_list_lockers(image, &exclusive, tag, &sizes[0], clients, &sizes[1], cookies,
+                                     &sizes[2], addresses, &sizes[3]);
+    if (count < 0 && count != -ERANGE)
+        return fail_errno((int)count, "its locks cannot be read");
+    if (count == -ERANGE || (count > 0 && strcmp(tag, "internal") != 0))
+        return fail(-EBUSY, "it is locked; see `rbd lock ls`");
+    return 0;
+}
+
+static int check_snapshots(rbd_image_t image, struct image_facts *facts)
+{
+    AUTO_SNAPSHOTS struct snapshots snapshots = {0};
+    int rc = snapshots_list(image, &snapshots);
+
+    facts->snapshots = snapshots.count;
+    for (int i = 0; rc == 0 && i < snapshots.count; i++) {
+        rbd_snap_namespace_type_t type;
+        rc = rbd_snap_get_namespace_type(image, snapshots.items[i].id, &type);
+        if (rc < 0)
+            return fail_errno(rc, "its snapshots cannot be read");
+        if (type == RBD_SNAP_NAMESPACE_TYPE_TRASH)
+            return fail(-EBUSY, "it has a deleted snapshot that clones still need; flatten those");
+        if (type != RBD_SNAP_NAMESPACE_TYPE_USER)
+            return fail(-EBUSY, "it has snapshots that belong to a group or to mirroring");
+    }
+    return rc;
+}
+
+struct ends {
+    char from[NAMESPACE_MAX], to[NAMESPACE_MAX]; /* namespaces */
+};
+
+/* A clone of format 1, the default before Mimic, must share its parent's namespace. */
+static int check_clone_format(rbd_image_t clone, const char *its_namespace, const char *parents)
+{
+    uint64_t features = 0;
+    if (strcmp(its_namespace, parents) == 0 || (rbd_get_op_features(clone, &features) == 0 &&
+                                                features & RBD_OPERATION_FEATURE_CLONE_CHILD))
+        return 0;
+    return fail(-EXDEV,
+                "it is, or has, a clone of format 1, which cannot cross namespaces; flatten "
+                "the clone");
+}
+
+static int check_parent(rbd_image_t image, const struct ends *ends)
+{
+    rbd_linked_image_spec_t parent;
+    rbd_snap_spec_t snapshot;
+    int rc = rbd_get_parent(image, &parent, &snapshot);
+    if (rc < 0)
+        return rc == -ENOENT ? 0 : fail_errno(rc, "its parent cannot be read");
+    rc = check_clone_format(image, ends->to, parent.pool_namespace);
+    rbd_linked_image_spec_cleanup(&parent);
+    rbd_snap_spec_cleanup(&snapshot);
+    return rc;
+}
+
+static int check_clone(rados_t rados, const rbd_linked_image_spec_t *clone, const struct ends *ends)
+{
+    if (strcmp(clone->pool_namespace, ends->from) != 0 &&
+        strcmp(clone->pool_namespace, ends->to) != 0)
+        return fail(-EBUSY, "its clone %s/%s/%s is not the tenant's, and might lose access to it",
+                    clone->pool_name, clone->pool_namespace, clone->image_name);
+
+    AUTO_IOCTX rados_ioctx_t io = NULL;
+    AUTO_IMAGE rbd_image_t image = NULL;
+    int rc = rados_ioctx_create2(rados, clone->pool_id, &io);
+    if (rc == 0) {
+        rados_ioctx_set_namespace(io, clone->pool_namespace);
+        rc = rbd_open_by_id_read_only(io, clone->image_id, &image, NULL);
+    }
+    if (rc < 0)
+        return fail_errno(rc, "its clone %s cannot be opened", clone->image_name);
+    rc = image_count_holders(image);
+    if (rc > 0)
+        return fail(-EBUSY, "its clone %s is open", clone->image_name);
+    return rc < 0 ? rc : check_clone_format(image, clone->pool_namespace, ends->to);
+}
+
+static int check_clones(rados_t rados, rbd_image_t image, const struct ends *ends)
+{
+    AUTO_FREE rbd_linked_image_spec_t *clones = NULL;
+    size_t count = 4;
+    int rc;
+    do {
+        clones = must_resize(clones, count, sizeof *clones);
+        rc = rbd_list_descendants(image, clones, &count);
+    } while (rc == -ERANGE);
+    if (rc < 0)
+        return fail_errno(rc, "its clones cannot be listed");
+
+    rc = 0;
+    for (size_t i = 0; rc == 0 && i < count; i++)
+        rc = check_clone(rados, &clones[i], ends);
+    rbd_linked_image_spec_list_cleanup(clones, count);
+    return rc;
+}
+
+static int check_ends(const struct migration *migration, struct ends *ends)
+{
+    AUTO_FREE char *namesake = NULL;
+    int rc = image_find_id(migration->to, migration->name, &namesake);
+    if (rc != -ENOENT)
+        return rc < 0 ? rc : fail(-EEXIST, "the target pool has another image of that name");
+
+    rc = image_is_migrating(migration->from, migration->source_id);
+    if (rc != 0)
+        return rc < 0 ? rc : fail(-EBUSY, "it is in an `rbd migration` that is not committed");
+    if (rados_ioctx_get_namespace(migration->from, ends->from, sizeof ends->from) < 0 ||
+        rados_ioctx_get_namespace(migration->to, ends->to, sizeof ends->to) < 0)
+        return fail(-ENAMETOOLONG, "the name of its namespace is too long");
+    return 0;
+}
+
+int image_check_movable(const struct migration *migration, struct image_facts *facts)
+{
+    AUTO_IMAGE rbd_image_t image = NULL;
+    struct ends ends;
+    int rc = check_ends(migration, &ends);
+    if (rc < 0)
+        return rc;
+    rc = rbd_open_by_id_read_only(migration->from, migration->source_id, &image, NULL);
+    if (rc < 0)
+        return fail_errno(rc, "it cannot be opened");
+
+    int holders = image_count_holders(image);
+    if (holders > 1)
+        return fail(-EBUSY, "it is open in %d clients", holders);
+    facts->is_open = holders == 1;
+
+    rc = holders < 0 ? holders : check_group_and_mirror(image);
+    if (rc == 0)
+        rc = check_locks(image);
+    if (rc == 0)
+        rc = check_snapshots(image, facts);
+    if (rc == 0)
+        rc = check_parent(image, &ends);
+    if (rc == 0)
+        rc = check_clones(rados_ioctx_get_cluster(migration->from), image, &ends);
+    return rc;
+}

@@ -1,0 +1,8 @@
+pools = declare_dependency(
+  link_with: static_library('pools',
+    files('access.c', 'class.c', 'listing.c', 'pools.c'),
+    dependencies: move_protocol,
+    pic: true,
+  ),
+  dependencies: move_protocol,
+)

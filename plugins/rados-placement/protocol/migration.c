@@ -1,0 +1,261 @@
+/*
+ * Prepare goes: source into the trash; migration header on the source; target created, with the
+ * snapshots; migration header on the target; clones pointed at the target. Until the target has its
+ * header it looks like an empty image, and `rbd migration abort` knows nothing of it. Commit takes
+ * the target's header off first and removes the source last.
+ *
+ * Where librbd has no call for a step back, we use the methods of the OSD class "rbd", which are as
+ * stable as any Ceph protocol, because every client ever shipped depends on them.
+ */
+#include "plugins/rados-placement/protocol/migration.h"
+
+#include <endian.h>
+#include <string.h>
+
+#include "core/base/buffer.h"
+
+enum {
+    REPLY_MAX = 1 << 16
+};
+
+static void add_string(struct buffer *input, const char *text)
+{
+    uint32_t length = htole32((uint32_t)strlen(text));
+    buffer_add(input, &length, sizeof length);
+    buffer_add_text(input, text);
+}
+
+/* Calls a method that takes up to two strings. `reply` is NULL or has room for REPLY_MAX bytes. */
+static int call(rados_ioctx_t io, const char *object, const char *method, const char *first,
+                const char *second, char *reply)
+{
+    AUTO_BUFFER struct buffer input = {0};
+    if (first)
+        add_string(&input, first);
+    if (second)
+        add_string(&input, second);
+    return rados_exec(io, object, "rbd", method, buffer_text(&input), input.length, reply,
+                      reply ? REPLY_MAX : 0);
+}
+
+int image_find_id(rados_ioctx_t io, const char *name, char **id)
+{
+    AUTO_FREE char *object = must_format("rbd_id.%s", name);
+    AUTO_FREE char *reply = must_alloc(REPLY_MAX, 1);
+    int length = call(io, object, "get_id", NULL, NULL, reply);
+    if (length < (int)sizeof(uint32_t))
+        return fail_errno(length < 0 ? length : -EBADMSG, "cannot look up the image %s", name);
+    *id = must_copy_bytes(reply + sizeof(uint32_t), (size_t)length - sizeof(uint32_t));
+    return 0;
+}
+
+/* Whether image `id` has a migration header, and one that mentions `other` unless that is NULL. */
+static int has_header(rados_ioctx_t io, const char *id, const char *other)
+{
+    AUTO_FREE char *header = must_format("rbd_header.%s", id);
+    AUTO_FREE char *reply = must_alloc(REPLY_MAX, 1);
+    int length = call(io, header, "migration_get", NULL, NULL, reply);
+    if (length == -ENOENT || length == -EINVAL)
+        return 0;
+    if (length < 0)
+        return fail_errno(length, "cannot read %s", header);
+    return !other || memmem(reply, (size_t)length, other, strlen(other));
+}
+
+int image_is_migrating(rados_ioctx_t io, const char *id)
+{
+    return has_header(io, id, NULL);
+}
+
+static int remove_header(rados_ioctx_t io, const char *id)
+{
+    AUTO_FREE char *header = must_format("rbd_header.%s", id);
+    int rc = image_is_migrating(io, id);
+    return rc <= 0 ? rc : call(io, header, "migration_remove", NULL, NULL, NULL);
+}
+
+int snapshots_list(rbd_image_t image, struct snapshots *snapshots)
+{
+    int room = 16, rc;
+    do {
+        free(snapshots->items);
+        snapshots->items = must_alloc((size_t)room, sizeof *snapshots->items);
+        rc = rbd_snap_list(image, snapshots->items, &room);
+    } while (rc == -ERANGE);
+    snapshots->count = rc < 0 ? 0 : rc;
+    return rc < 0 ? fail_errno(rc, "cannot list snapshots") : 0;
+}
+
+void snapshots_free(struct snapshots *snapshots)
+{
+    if (snapshots->count > 0)
+        rbd_snap_list_end(snapshots->items);
+    free(snapshots->items);
+    *snapshots = (struct snapshots){0};
+}
+
+/* Fails if a snapshot has clones, because unprotecting it does. */
+static int remove_snapshots(rados_ioctx_t io, const char *id)
+{
+    AUTO_IMAGE rbd_image_t image = NULL;
+    AUTO_SNAPSHOTS struct snapshots snapshots = {0};
+    int rc = rbd_open_by_id(io, id, &image, NULL);
+    if (rc < 0)
+        return rc == -ENOENT ? 0 : rc;
+
+    rc = snapshots_list(image, &snapshots);
+    for (int i = 0; rc == 0 && i < snapshots.count; i++) {
+        int protected = 0;
+        rc = rbd_snap_is_protected(image, snapshots.items[i].name, &protected);
+        if (rc == 0 && protected)
+            rc = rbd_snap_unprotect(image, snapshots.items[i].name);
+        if (rc == 0)
+            rc = rbd_snap_remove(image, snapshots.items[i].name);
+    }
+    return rc;
+}
+
+/* 1 if the source is in the trash on account of a migration. */
+static int source_in_trash(const struct migration *migration)
+{
+    rbd_trash_image_info_t entry;
+    int rc = rbd_trash_get(migration->from, migration->source_id, &entry);
+    if (rc < 0)
+        return rc == -ENOENT ? 0 : rc;
+    bool ours = entry.source == RBD_TRASH_IMAGE_SOURCE_MIGRATION;
+    rbd_trash_get_cleanup(&entry);
+    return ours;
+}
+
+static int restore_source(const struct migration *migration)
+{
+    const char *name = migration->name, *id = migration->source_id;
+    int rc = remove_header(migration->from, id);
+    if (rc == 0)
+        rc = source_in_trash(migration);
+    if (rc <= 0)
+        return rc;
+
+    AUTO_FREE char *object = must_format("rbd_id.%s", name);
+    AUTO_FREE char *present = NULL;
+    rc = image_find_id(migration->from, name, &present);
+    if (rc == 0 && strcmp(present, id) != 0)
+        return -EEXIST;
+    if (rc == -ENOENT) {
+        AUTO_BUFFER struct buffer content = {0};
+        add_string(&content, id);
+        rc = rados_write_full(migration->from, object, content.data, content.length);
+    }
+    if (rc < 0)
+        return rc;
+
+    rc = call(migration->from, "rbd_directory", "dir_add_image", name, id, NULL);
+    if (rc < 0 && rc != -EEXIST)
+        return rc;
+    return call(migration->from, "rbd_trash", "trash_remove", id, NULL, NULL);
+}
+
+/* 1 if prepare got through its last step, which takes the source's clones away from it. */
+static int is_prepared(const struct migration *migration)
+{
+    rbd_image_migration_status_t status;
+    if (rbd_migration_status(migration->to, migration->name, &status, sizeof status) < 0)
+        return 0;
+    rbd_image_migration_state_t state = status.state;
+    rbd_migration_status_cleanup(&status);
+    if (state < RBD_IMAGE_MIGRATION_STATE_PREPARED || state > RBD_IMAGE_MIGRATION_STATE_EXECUTED)
+        return 0;
+
+    AUTO_IMAGE rbd_image_t source = NULL;
+    rbd_linked_image_spec_t none;
+    size_t clones = 0;
+    int rc = rbd_open_by_id_read_only(migration->from, migration->source_id, &source, NULL);
+    if (rc == 0)
+        rc = rbd_list_children3(source, &none, &clones);
+    return rc < 0 && rc != -ERANGE ? rc : clones == 0;
+}
+
+/* The target's entry in the directory is the first thing made, and the last thing removed. */
+static int find_target(const struct migration *migration, char **id)
+{
+    AUTO_FREE char *reply = must_alloc(REPLY_MAX, 1);
+    int length = call(migration->to, "rbd_directory", "dir_get_id", migration->name, NULL, reply);
+    if (length < (int)sizeof(uint32_t))
+        return length < 0 && length != -ENOENT ? length : 0;
+    *id = must_copy_bytes(reply + sizeof(uint32_t), (size_t)length - sizeof(uint32_t));
+    return has_header(migration->from, migration->source_id, *id);
+}
+
+static int mend_prepare(const struct migration *migration)
+{
+    AUTO_FREE char *target = NULL;
+    int rc = find_target(migration, &target);
+    if (rc <= 0)
+        return rc < 0 ? rc : restore_source(migration);
+
+    rc = image_is_migrating(migration->to, target);
+    if (rc > 0) {
+        rc = is_prepared(migration);
+        return rc != 0 ? rc : rbd_migration_abort(migration->to, migration->name);
+    }
+    if (rc == 0)
+        rc = remove_snapshots(migration->to, target);
+    if (rc == 0)
+        rc = rbd_remove(migration->to, migration->name);
+    return rc < 0 && rc != -ENOENT ? rc : restore_source(migration);
+}
+
+int migration_mend_prepare(const struct migration *migration)
+{
+    int rc = mend_prepare(migration);
+    return rc < 0 ? fail_errno(rc, "cannot mend the half-started move of image %s", migration->name)
+                  : 0;
+}
+
+int migration_find_target(const struct migration *migration, char **name)
+{
+    AUTO_FREE rbd_image_spec_t *images = NULL;
+    AUTO_FREE char *id = NULL;
+    int rc = image_find_id(migration->to, migration->name, &id);
+    if (rc == 0)
+        rc = has_header(migration->from, migration->source_id, id);
+    if (rc > 0)
+        *name = must_copy(migration->name);
+    if (rc != 0 && rc != -ENOENT)
+        return rc < 0 ? rc : 0;
+
+    size_t count = 64;
+    do {
+        images = must_resize(images, count, sizeof *images);
+        rc = rbd_list2(migration->to, images, &count);
+    } while (rc == -ERANGE);
+    if (rc < 0)
+        return fail_errno(rc, "cannot list images");
+    for (size_t i = 0; rc == 0 && i < count; i++)
+        if ((rc = has_header(migration->from, migration->source_id, images[i].id)) > 0)
+            *name = must_copy(images[i].name);
+    rbd_image_spec_list_cleanup(images, count);
+    return rc < 0 ? rc : 0;
+}
+
+static int remove_source(const struct migration *migration)
+{
+    int rc = remove_header(migration->from, migration->source_id);
+    if (rc == 0)
+        rc = remove_snapshots(migration->from, migration->source_id);
+    if (rc == 0)
+        rc = rbd_trash_remove(migration->from, migration->source_id, true);
+    return rc == -ENOENT ? 0 : rc;
+}
+
+int migration_commit(const struct migration *migration)
+{
+    AUTO_FREE char *target = NULL;
+    int rc = image_find_id(migration->to, migration->name, &target);
+    if (rc == 0)
+        rc = has_header(migration->to, target, migration->source_id);
+    if (rc >= 0 || rc == -ENOENT)
+        rc = rc > 0 ? rbd_migration_commit(migration->to, migration->name)
+                    : remove_source(migration);
+    return rc < 0 ? fail_errno(rc, "cannot remove the old copy of image %s", migration->name) : 0;
+}

@@ -1,0 +1,51 @@
+/*
+ * What librbd's live migration lacks: a way back from a process that was killed in the middle of
+ * rbd_migration_prepare() or rbd_migration_commit(). Each takes many steps, and after some of them
+ * the image is in the trash where no `rbd` command will restore, open or abort it.
+ */
+#pragma once
+
+#include <rbd/librbd.h>
+
+#include "core/base/memory.h"
+
+/* One image on its way between two pools. */
+struct migration {
+    const char *name;
+    const char *source_id;
+    rados_ioctx_t from;
+    rados_ioctx_t to;
+};
+
+/* The id of the image called `name`, which the caller frees. -ENOENT if there is none. */
+int image_find_id(rados_ioctx_t io, const char *name, char **id);
+/* Whether the image with this id is at either end of a migration: 1, 0 or an error. */
+int image_is_migrating(rados_ioctx_t io, const char *id);
+
+/*
+ * After a prepare that failed or was killed, leaves the image either wholly prepared or as it was.
+ * Nobody else may be preparing it. -EBUSY until the watches of a killed process have lapsed.
+ */
+int migration_mend_prepare(const struct migration *migration);
+/* The name that the target has now, which the caller frees; NULL if the source no longer says. */
+int migration_find_target(const struct migration *migration, char **name);
+/* Commits a migration whose copy has been verified, or finishes a commit that was cut short. */
+int migration_commit(const struct migration *migration);
+
+/* `AUTO_IMAGE rbd_image_t image = NULL;` */
+#define AUTO_IMAGE CLEANUP(image_at_scope_end)
+static inline void image_at_scope_end(rbd_image_t *image)
+{
+    if (*image)
+        rbd_close(*image);
+}
+
+/* An image's snapshots, oldest first. `AUTO_SNAPSHOTS struct snapshots list = {0};` */
+struct snapshots {
+    rbd_snap_info_t *items;
+    int count;
+};
+
+int snapshots_list(rbd_image_t image, struct snapshots *snapshots);
+void snapshots_free(struct snapshots *snapshots);
+#define AUTO_SNAPSHOTS CLEANUP(snapshots_free)
