@@ -1,1 +1,2 @@
 # Benchmarks that are programs. None of them is a test.
+executable('swift-load', 'swift_load.c', dependencies: [common, dependency('libcurl')])

@@ -7,8 +7,8 @@ The product has no switches for faults, so tests put this in between:
         proxy.status(503, method="PUT", path="/photos/", times=1)
 
 It follows HTTP/1.1 framing, so a fault can single out one request on a kept-alive connection. Every
-fault takes `method` and `path` (regular expressions; the path is searched as sent, with its query) and
-`times`. The newest fault that matches a request applies; `clear()` lifts them all.
+fault takes `method` and `path` (regular expressions; the path is searched as sent, with its query)
+and `times`. The newest fault that matches a request applies; `clear()` lifts them all.
 """
 
 import contextlib
@@ -42,7 +42,8 @@ class Fault:
     def matches(self, request: "Request") -> bool:
         if self.lifted.is_set() or (self.times is not None and self.hits >= self.times):
             return False
-        return bool(re.fullmatch(self.method, request.method) and re.search(self.path, request.path))
+        return bool(
+            re.fullmatch(self.method, request.method) and re.search(self.path, request.path))
 
     def wait(self, timeout: float = 60) -> None:
         """Returns once a request has run into this fault."""
@@ -66,9 +67,13 @@ def make_certificate(folder: Path, name: str = "IP:127.0.0.1") -> Tuple[Path, Pa
     """Writes a self-signed certificate for the subjectAltName `name`. Returns it and its key."""
     folder.mkdir(parents=True, exist_ok=True)
     certificate, key = folder / "certificate.pem", folder / "key.pem"
-    subprocess.run(["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1",
-                    "-nodes", "-days", "2", "-subj", "/CN=tenantry-test", "-addext", f"subjectAltName={name}",
-                    "-out", str(certificate), "-keyout", str(key)], check=True, capture_output=True)
+    subprocess.run([
+        "openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:prime256v1",
+        "-nodes", "-days", "2", "-subj", "/CN=tenantry-test", "-addext", f"subjectAltName={name}",
+        "-out",
+        str(certificate), "-keyout",
+        str(key)
+    ], check=True, capture_output=True)
     return certificate, key
 
 
@@ -116,14 +121,16 @@ def _hang_up(connection: socket.socket) -> None:
 class _Exchange:
     """Relays one request and its answer, on a connection of its own to the server."""
 
-    def __init__(self, client: socket.socket, incoming: BinaryIO, server: socket.socket, fault: Fault) -> None:
+    def __init__(self, client: socket.socket, incoming: BinaryIO, server: socket.socket,
+                 fault: Fault) -> None:
         self.client, self.incoming, self.server, self.fault = client, incoming, server, fault
         self.uploaded = threading.Event()
 
     def _send(self, blocks: Iterator[bytes], to: socket.socket, direction: str) -> None:
         fault, sent = self.fault, 0
         for block in blocks:
-            if fault.kind in (f"cut {direction}", f"stall {direction}") and sent <= fault.amount < sent + len(block):
+            if fault.kind in (f"cut {direction}",
+                              f"stall {direction}") and sent <= fault.amount < sent + len(block):
                 keep = int(fault.amount) - sent
                 to.sendall(block[:keep])
                 fault.reached.set()
@@ -171,7 +178,7 @@ class _Exchange:
 
 
 class FaultProxy:
-    """Listens on loopback and relays to `target`. With `tls` = (certificate, key) it speaks HTTPS."""
+    """Listens on loopback and relays to `target`. `tls` = (certificate, key) makes it HTTPS."""
 
     def __init__(self, target: str, tls: Optional[Tuple[Path, Path]] = None) -> None:
         parts = urllib.parse.urlsplit(target)
@@ -216,7 +223,10 @@ class FaultProxy:
 
     def seen(self, method: str = ".*", path: str = "") -> List[Request]:
         """The requests so far that match."""
-        return [request for request in list(self.requests) if Fault("", 0, method, path).matches(request)]
+        return [
+            request for request in list(self.requests)
+            if Fault("", 0, method, path).matches(request)
+        ]
 
     def hang(self, **match: object) -> Fault:
         """Accepts the request's head, and then neither reads nor answers."""
@@ -295,7 +305,8 @@ class FaultProxy:
     def _accept(self) -> None:
         with contextlib.suppress(OSError):
             while True:
-                threading.Thread(target=self._serve, args=(self._listener.accept()[0],), daemon=True).start()
+                threading.Thread(target=self._serve, args=(self._listener.accept()[0], ),
+                                 daemon=True).start()
 
     def _serve(self, client: socket.socket) -> None:
         with contextlib.suppress(OSError, ValueError, IndexError):
@@ -320,7 +331,8 @@ class FaultProxy:
             if "expect" not in headers:
                 for _ in _read_body(incoming, headers):
                     pass
-            client.sendall(b"HTTP/1.1 %d Fault\r\nContent-Length: 0\r\nConnection: close\r\n\r\n" % fault.amount)
+            client.sendall(b"HTTP/1.1 %d Fault\r\nContent-Length: 0\r\nConnection: close\r\n\r\n" %
+                           fault.amount)
             return False
         with self._tracked(socket.create_connection(self._target)) as server:
             return _Exchange(client, incoming, server, fault).run(head, request)
