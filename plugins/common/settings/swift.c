@@ -26,6 +26,18 @@ const struct setting swift_settings[] = {
      "How long requests under way may take to finish after SIGTERM."},
     {NULL, "tenantry swift max connections", SETTING_COUNT, "4096",
      "The most client connections at once.", .min = 1, .max = 100000},
+    {NULL, "tenantry swift repair", SETTING_SWITCH, "true",
+     "Whether this instance repairs hints, and fills new or wiped clusters, in the background."},
+    {NULL, "tenantry swift repair rate", SETTING_SIZE, "50M",
+     "The most bytes a second that background repair copies; 0 for no limit."},
+    {NULL, "tenantry swift repair object rate", SETTING_NUMBER, "100",
+     "The most objects a second that background repair compares or mends; 0 for no limit."},
+    {NULL, "tenantry swift repair jobs", SETTING_COUNT, "8",
+     "How many objects a repair or scrub works on at once.", .min = 1, .max = 64},
+    {NULL, "tenantry swift check listings", SETTING_CHOICE, "off",
+     "What follows a client's listing: nothing, a comparison that logs differences, or one that "
+     "also mends them.",
+     .choices = "off, report, repair"},
 
     {"cluster", "url", SETTING_TEXT, NULL,
      "The cluster's base URL, without /v1. For Ceph RGW it ends in /swift."},

@@ -1,1 +1,20 @@
-repair_sources = files()
+repair_sources = files(
+  'backlog.c',
+  'checkpoint.c',
+  'chores.c',
+  'dossier.c',
+  'examine.c',
+  'job.c',
+  'listing.c',
+  'manifest.c',
+  'mend.c',
+  'object.c',
+  'pace.c',
+  'records.c',
+  'remedy.c',
+  'repairer.c',
+  'scrub_command.c',
+  'status_command.c',
+  'transfer.c',
+  'walk.c',
+)

@@ -1,0 +1,209 @@
+/*
+ * A ledger groups its hints by the clusters that missed them, so those of a cluster that is still
+ * down are never listed. A hint only says where to look: mend.c reads all hints on a path afresh.
+ */
+#include "plugins/swift-proxy-shim/repair/backlog.h"
+
+#include <string.h>
+
+#include "plugins/common/clock.h"
+#include "plugins/common/log.h"
+#include "plugins/swift-proxy-shim/hints/ledger.h"
+#include "plugins/swift-proxy-shim/repair/dossier.h"
+#include "plugins/swift-proxy-shim/repair/walk.h"
+
+#define MAX_STUCK 100000
+/* A hint that is listed but cannot be read has been removed, once it is this many seconds old. */
+#define GHOST_AGE 3600.0
+
+struct round {
+    struct job *job;
+    struct backlog *backlog;
+    struct chores left;   /* to report, if no further round mends them */
+    struct strings stuck; /* the names of their hints */
+    bool advanced;
+};
+
+struct page {
+    struct round *round;
+    struct cluster *cluster;
+    struct hints hints;
+    struct strings names;
+    struct chore **chores_of; /* in step with the hints; NULL for those that are skipped */
+    struct chores chores, trees;
+};
+
+static bool in_scope(const struct strings *scopes, const struct hint *hint)
+{
+    for (size_t i = 0; scopes && i < scopes->count; i++) {
+        AUTO_PATH struct path scope = walk_scope_path(scopes->items[i]);
+        struct hint_key key = hint_key_of(&scope);
+        if (hint_key_within(&hint->key, &key))
+            return true;
+    }
+    return !scopes;
+}
+
+static void read_hint(void *context, size_t index)
+{
+    struct page *page = context;
+    struct round *round = page->round;
+    const struct hint *hint = &page->hints.items[index];
+    const char *name = page->names.items[index];
+    AUTO_HINT_DETAIL struct hint_detail detail = {0};
+
+    if (map_has(&round->backlog->stuck, name) || !in_scope(round->backlog->scopes, hint) ||
+        job_check() < 0)
+        return;
+    int result = ledger_read(page->cluster, name, &detail);
+    if (result == 0) {
+        struct chores *batch = hint->kind == HINT_TREE ? &page->trees : &page->chores;
+        page->chores_of[index] = chores_add(batch, &detail.path, hint->missed);
+        return;
+    }
+    strings_add(&round->stuck, name);
+    if (result != -ENOENT && result != -ECANCELED)
+        log_warning("cannot read the hint %s: %s", name, failure());
+    else if (result == -ENOENT && clock_wall() - (double)hint->stamp / 1e6 > GHOST_AGE)
+        ledger_remove(page->cluster, name);
+}
+
+/* The names of what was written are not known, so everything below is compared. */
+static int mend_tree(struct job *job, struct chore *chore)
+{
+    AUTO_FREE char *text = path_text(&chore->path);
+    AUTO_STRINGS struct strings scopes = {0};
+    AUTO_DOSSIER struct dossier dossier = {0};
+    cluster_set right = job->standing.reachable;
+
+    int result = dossier_open(job, NULL, &chore->path, &dossier);
+    for (size_t i = 0; i < dossier.hints.count; i++)
+        if (dossier.hints.items[i].kind == HINT_TREE && !(dossier.hints.items[i].holders & right))
+            return 0;
+
+    cluster_set incomplete = 0;
+    strings_add(&scopes, text);
+    if (result == 0)
+        result = walk(job, &(struct walk_plan){&scopes, COMPARE_HEADERS, .mend = true,
+                                               .incomplete = &incomplete});
+    if (result == 0)
+        result = dossier_settle(job, &dossier, right & ~incomplete, true);
+    if (result == 0)
+        chore->wrong &= ~right | incomplete;
+    return result;
+}
+
+static void note_outcome(struct page *page)
+{
+    struct round *round = page->round;
+
+    for (size_t i = 0; i < page->hints.count; i++) {
+        const struct chore *chore = page->chores_of[i];
+        if (!chore)
+            continue;
+        if (!(chore->wrong & round->job->standing.reachable)) {
+            round->advanced = true;
+            continue;
+        }
+        if (round->stuck.count < MAX_STUCK)
+            strings_add(&round->stuck, page->names.items[i]);
+        if (round->left.count < CHORES_PER_BATCH) {
+            struct chore *left = chores_add(&round->left, &chore->path, chore->wrong);
+            free(left->reason);
+            left->reason = must_copy(chore->reason ? chore->reason : "not all within it is mended");
+            left->problem = chore->problem;
+        }
+    }
+}
+
+static int mend_page(struct page *page)
+{
+    struct job *job = page->round->job;
+
+    /* NOLINTNEXTLINE(bugprone-sizeof-expression): the items are pointers */
+    page->chores_of = must_alloc(page->hints.count, sizeof *page->chores_of);
+    job_share_out(job, page->hints.count, read_hint, page);
+    int result = job_check();
+    if (result == 0)
+        result = chores_mend(job, &page->chores);
+    for (size_t i = 0; result == 0 && i < page->trees.count; i++)
+        result = mend_tree(job, page->trees.items[i]);
+    if (result == 0)
+        note_outcome(page);
+    return result;
+}
+
+static void page_free(struct page *page)
+{
+    hints_free(&page->hints);
+    strings_free(&page->names);
+    chores_free(&page->chores);
+    chores_free(&page->trees);
+    free(page->chores_of);
+}
+
+static int mend_group(struct round *round, struct cluster *cluster, const char *group)
+{
+    AUTO_FREE char *marker = NULL;
+
+    for (;;) {
+        CLEANUP(page_free) struct page page = {round, cluster};
+        int result = ledger_list(cluster, round->job->mirror, group, marker, CHORES_PER_BATCH,
+                                 &page.hints, &page.names);
+        if (result > 0)
+            result = mend_page(&page);
+        if (result < 0 || page.hints.count < CHORES_PER_BATCH)
+            return result;
+        free(marker);
+        marker = must_copy(page.names.items[page.names.count - 1]);
+    }
+}
+
+static int run_round(struct round *round)
+{
+    struct job *job = round->job;
+    AUTO_STRINGS struct strings groups = {0};
+    int result = 0;
+
+    /* Each pass surveys again, which replaces the job's own list. */
+    for (size_t i = 0; i < job->groups.count; i++) {
+        const char *missed = job->groups.items[i] + strlen(HINT_PREFIX);
+        if (mirror_set_parse(job->mirror, missed, strcspn(missed, "/")) & job->standing.reachable)
+            strings_add(&groups, job->groups.items[i]);
+    }
+    for (size_t i = 0; i < groups.count; i++)
+        FOREACH_CLUSTER (holder, job->standing.reachable)
+            if (result == 0)
+                result = mend_group(round, &job->mirror->clusters[holder], groups.items[i]);
+    return result;
+}
+
+static void round_free(struct round *round)
+{
+    chores_free(&round->left);
+    strings_free(&round->stuck);
+}
+
+int backlog_mend(struct job *job, struct backlog *backlog)
+{
+    for (;;) {
+        CLEANUP(round_free) struct round round = {job, backlog};
+        int result = run_round(&round);
+        if (result < 0)
+            return result;
+        /* What was left may have waited for a later page, as a container does for its objects. */
+        if (round.advanced && round.left.count)
+            continue;
+
+        if (backlog->report_failures)
+            chores_report_left(job, &round.left);
+        for (size_t i = 0; i < round.stuck.count && backlog->stuck.count < MAX_STUCK; i++)
+            map_put(&backlog->stuck, round.stuck.items[i], NULL);
+        return 0;
+    }
+}
+
+void backlog_forget(struct backlog *backlog)
+{
+    map_free(&backlog->stuck, NULL);
+}

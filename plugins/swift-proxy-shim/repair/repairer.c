@@ -1,0 +1,299 @@
+/*
+ * The daemon's repair thread. In turn it records new accounts, mends hints, fills a cluster for a
+ * while, and checks one listing, so that none of them keeps the others waiting for long. It has a
+ * loop and connections of its own, and takes no lock that a request waits for while it works.
+ */
+#include "plugins/swift-proxy-shim/repair/repair.h"
+
+#include <stdatomic.h>
+
+#include "core/base/units.h"
+#include "plugins/common/clock.h"
+#include "plugins/common/http/loop.h"
+#include "plugins/common/lock.h"
+#include "plugins/common/log.h"
+#include "plugins/swift-proxy-shim/repair/backlog.h"
+#include "plugins/swift-proxy-shim/repair/records.h"
+#include "plugins/swift-proxy-shim/repair/walk.h"
+
+/* All in seconds. */
+#define TICK           0.1
+#define LEAST_PAUSE    0.5  /* between turns, however often it is woken */
+#define IDLE_PAUSE     5.0  /* for hints that other instances stored, and wipes */
+#define SLICE          30.0 /* of a fill, and the whole of a listing's check */
+#define FILL_TAKEOVER  15.0 /* after another instance last saved the fill's checkpoint */
+#define CHECK_INTERVAL 60.0 /* between checks of one listing */
+#define FIRST_RETRY    2.0
+#define LAST_RETRY     300.0
+
+#define MAX_ACCOUNTS 1000000
+#define MAX_CHECKS   1000
+
+struct repairer {
+    pthread_t thread;
+    struct job *job;
+    bool repairs, checks_listings, mends_listings;
+    atomic_bool woken;
+
+    pthread_mutex_t lock; /* for this group */
+    struct loop *loop;    /* NULL unless the thread can be interrupted */
+    bool stopping;
+    struct map accounts;       /* all that were noted */
+    struct strings unrecorded; /* those of them that are yet to be stored */
+    struct map checked;        /* the listings noted since `checked_since` */
+    double checked_since;
+    struct strings to_check;
+
+    struct backlog backlog;
+    cluster_set reachable;     /* in the last turn */
+    double retry_at, patience; /* for what could not be mended */
+    double fill_at;
+};
+
+static void log_finding(struct job *job, const struct finding *finding)
+{
+    AUTO_FREE char *path = path_text(finding->path);
+    AUTO_FREE char *clusters = mirror_set_text(job->mirror, finding->clusters);
+
+    if (finding->state == FINDING_MENDED)
+        log_debug("mended %s on cluster %s (%s)", path, clusters, finding->problem);
+    else if (finding->state == FINDING_OPEN)
+        log_warning("%s differs on cluster %s (%s)", path, clusters, finding->problem);
+    else
+        log_warning("cannot repair %s: %s", path, finding->reason);
+}
+
+/* NULL if the list is empty. The caller frees it. */
+static char *take_last(struct repairer *repairer, struct strings *list)
+{
+    HOLD(&repairer->lock);
+    return list->count ? list->items[--list->count] : NULL;
+}
+
+/* An account stays in the queue until every cluster has its record, since any may be wiped. */
+static void record_accounts(struct repairer *repairer)
+{
+    struct job *job = repairer->job;
+    bool everywhere = job->standing.reachable == job->mirror->all;
+    AUTO_STRINGS struct strings again = {0};
+
+    for (char *account; (account = take_last(repairer, &repairer->unrecorded)); free(account))
+        if (record_account(job, account) < 0 || !everywhere)
+            strings_add(&again, account);
+
+    HOLD(&repairer->lock);
+    for (size_t i = 0; i < again.count; i++)
+        strings_add(&repairer->unrecorded, again.items[i]);
+}
+
+static int mend_hints(struct repairer *repairer)
+{
+    struct job *job = repairer->job;
+
+    if (job->standing.reachable != repairer->reachable || !repairer->backlog.stuck.count)
+        repairer->patience = 0;
+    if (repairer->patience == 0 || clock_now() > repairer->retry_at) {
+        backlog_forget(&repairer->backlog);
+        repairer->patience = fmin(fmax(2 * repairer->patience, FIRST_RETRY), LAST_RETRY);
+        repairer->retry_at = clock_now() + repairer->patience;
+    }
+
+    job->tally = (struct tally){0};
+    int result = backlog_mend(job, &repairer->backlog);
+    if (job->tally.mended)
+        log_info("repaired %llu copies, %s", (unsigned long long)job->tally.mended,
+                 format_size(job->tally.bytes_copied).text);
+    return result;
+}
+
+static int fill_for_a_while(struct repairer *repairer)
+{
+    struct job *job = repairer->job;
+    CLEANUP(checkpoint_free) struct checkpoint checkpoint = checkpoint_for("fill", "");
+    AUTO_FREE char *names = mirror_set_text(job->mirror, job->standing.unfilled);
+    AUTO_STRINGS struct strings accounts = {0};
+
+    job->tally = (struct tally){0};
+    int resumed = checkpoint_load(job, &checkpoint);
+    int result = resumed < 0 ? resumed : records_list(job, RECORD_ACCOUNT, &accounts);
+    if (result < 0)
+        return result;
+    if (resumed && checkpoint.saved_by != job->id &&
+        clock_wall() < checkpoint.saved_at + FILL_TAKEOVER)
+        return 0;
+
+    log_info("filling cluster %s: %llu objects compared so far", names,
+             (unsigned long long)job->tally.objects);
+    result = walk(job, &(struct walk_plan){&accounts, COMPARE_HEADERS, .mend = true,
+                                           .whole_mirror = true, .checkpoint = &checkpoint,
+                                           .deadline = clock_now() + SLICE});
+    if (result == 0 && job->standing.unfilled && job->tally.failed) {
+        log_warning("cluster %s could not be filled completely; trying again in %s", names,
+                    format_duration(LAST_RETRY).text);
+        repairer->fill_at = clock_now() + LAST_RETRY;
+    }
+    atomic_store(&repairer->woken, true);
+    return result < 0 ? result : 0;
+}
+
+static int check_a_listing(struct repairer *repairer)
+{
+    AUTO_FREE char *scope = take_last(repairer, &repairer->to_check);
+    if (!scope)
+        return 0;
+
+    AUTO_PATH struct path path = walk_scope_path(scope);
+    atomic_store(&repairer->woken, true);
+    int result = walk(repairer->job, &(struct walk_plan){&(struct strings){&scope, 1},
+                                                         COMPARE_LISTINGS, repairer->mends_listings,
+                                                         .without_objects = !path.container,
+                                                         .deadline = clock_now() + SLICE});
+    return result < 0 ? result : 0;
+}
+
+static int take_turn(struct repairer *repairer)
+{
+    struct job *job = repairer->job;
+    bool all_up = job_survey(job) == 0;
+    int result = 0;
+
+    record_accounts(repairer);
+    if (set_size(job->standing.reachable) < 2)
+        return 0;
+    if (repairer->repairs)
+        result = mend_hints(repairer);
+    if (result == 0 && repairer->repairs && all_up && job->standing.unfilled &&
+        clock_now() > repairer->fill_at)
+        result = fill_for_a_while(repairer);
+    return result < 0 ? result : check_a_listing(repairer);
+}
+
+/* Says whether the thread is to go on. */
+static bool publish_loop(struct repairer *repairer, struct loop *loop)
+{
+    HOLD(&repairer->lock);
+    repairer->loop = loop;
+    return !repairer->stopping;
+}
+
+static void pause_between_turns(struct repairer *repairer)
+{
+    const struct job *job = repairer->job;
+    bool calm = job->standing.reachable == job->mirror->all && !job->groups.count;
+    double until = clock_now() + (calm ? IDLE_PAUSE : 2 * LEAST_PAUSE);
+
+    task_sleep(LEAST_PAUSE * (0.5 + random_unit(&repairer->job->random)));
+    while (!atomic_exchange(&repairer->woken, false) && clock_now() < until && task_sleep(TICK))
+        continue;
+}
+
+static void *run(void *argument)
+{
+    struct repairer *repairer = argument;
+
+    while (publish_loop(repairer, loop_current()) && job_check() == 0) {
+        int result = take_turn(repairer);
+        if (result < 0 && job_check() == 0)
+            log_warning("repair will try again: %s", failure());
+        repairer->reachable = repairer->job->standing.reachable;
+        pause_between_turns(repairer);
+    }
+    publish_loop(repairer, NULL);
+    calls_release();
+    return NULL;
+}
+
+static void repairer_free(struct repairer *repairer)
+{
+    backlog_forget(&repairer->backlog);
+    map_free(&repairer->accounts, NULL);
+    map_free(&repairer->checked, NULL);
+    strings_free(&repairer->unrecorded);
+    strings_free(&repairer->to_check);
+    job_free(repairer->job);
+    free(repairer);
+}
+
+int repairer_start(const struct config *config, struct repairer **repairer)
+{
+    const struct config_section *settings = config_main(config);
+    const char *check = config_text(settings, "tenantry swift check listings");
+    struct job *job = NULL;
+    int result = job_new(config, &job);
+    if (result < 0)
+        return result;
+
+    job->report = log_finding;
+    job->byte_pace.rate = (double)config_count(settings, "tenantry swift repair rate");
+    job->item_pace.rate = config_number(settings, "tenantry swift repair object rate");
+    struct repairer *made = NEW(struct repairer);
+    *made = (struct repairer){
+        .job = job,
+        .repairs = config_switch(settings, "tenantry swift repair"),
+        .checks_listings = !text_equal(check, "off"),
+        .mends_listings = text_equal(check, "repair"),
+        .lock = PTHREAD_MUTEX_INITIALIZER,
+        .backlog.report_failures = true,
+    };
+    result = -pthread_create(&made->thread, NULL, run, made);
+    if (result < 0) {
+        repairer_free(made);
+        return fail_errno(result, "cannot start the repair thread");
+    }
+    *repairer = made;
+    return 0;
+}
+
+static void interrupt(struct repairer *repairer)
+{
+    HOLD(&repairer->lock);
+    repairer->stopping = true;
+    if (repairer->loop)
+        loop_interrupt(repairer->loop);
+}
+
+void repairer_stop(struct repairer *repairer)
+{
+    if (!repairer)
+        return;
+    interrupt(repairer);
+    pthread_join(repairer->thread, NULL);
+    repairer_free(repairer);
+}
+
+void repairer_wake(struct repairer *repairer)
+{
+    if (repairer)
+        atomic_store(&repairer->woken, true);
+}
+
+void repairer_note_account(struct repairer *repairer, const char *account)
+{
+    if (!repairer)
+        return;
+    HOLD(&repairer->lock);
+    if (map_has(&repairer->accounts, account) || repairer->unrecorded.count >= MAX_ACCOUNTS)
+        return;
+    if (repairer->accounts.count >= MAX_ACCOUNTS)
+        map_free(&repairer->accounts, NULL);
+    map_put(&repairer->accounts, account, NULL);
+    strings_add(&repairer->unrecorded, account);
+    repairer_wake(repairer);
+}
+
+void repairer_note_listing(struct repairer *repairer, const struct path *path)
+{
+    if (!repairer || !repairer->checks_listings)
+        return;
+    AUTO_FREE char *scope = path_text(path);
+    HOLD(&repairer->lock);
+    if (clock_now() > repairer->checked_since + CHECK_INTERVAL) {
+        map_free(&repairer->checked, NULL);
+        repairer->checked_since = clock_now();
+    }
+    if (map_has(&repairer->checked, scope) || repairer->to_check.count >= MAX_CHECKS)
+        return;
+    map_put(&repairer->checked, scope, NULL);
+    strings_add(&repairer->to_check, scope);
+    repairer_wake(repairer);
+}

@@ -1,0 +1,201 @@
+/* `rais status`: how each cluster stands, read from the clusters, so it needs no running shim. */
+#include <stdio.h>
+
+#include "core/base/units.h"
+#include "plugins/common/clock.h"
+#include "plugins/common/http/loop.h"
+#include "plugins/common/json.h"
+#include "plugins/common/output.h"
+#include "plugins/swift-proxy-shim/hints/ledger.h"
+#include "plugins/swift-proxy-shim/repair/dossier.h"
+#include "plugins/swift-proxy-shim/repair/records.h"
+#include "plugins/swift-proxy-shim/repair/repair.h"
+
+/* Hints are counted by listing them, up to this many in each ledger. */
+#define MAX_COUNTED 20000
+
+struct overview {
+    struct job *job;
+    char *errors[MAX_CLUSTERS];
+    uint64_t missed[MAX_CLUSTERS];
+    double behind_since[MAX_CLUSTERS]; /* 0 where it is not known */
+    cluster_set members, behind, mending;
+    bool more_hints;
+    struct map hints, instances; /* each counts once, on however many clusters it is */
+};
+
+static void count_hint(struct overview *overview, const struct hint *hint)
+{
+    FOREACH_CLUSTER (i, hint->missed) {
+        double *since = &overview->behind_since[i];
+
+        overview->missed[i]++;
+        if (hint->stamp >= OWN_STAMPS_END && (*since == 0 || (double)hint->stamp / 1e6 < *since))
+            *since = (double)hint->stamp / 1e6;
+    }
+}
+
+static void look_at(void *context, unsigned index)
+{
+    struct overview *overview = context;
+    struct mirror *mirror = overview->job->mirror;
+    struct cluster *cluster = &mirror->clusters[index];
+    AUTO_SURVEY struct survey survey = {0};
+    AUTO_HINTS struct hints hints = {0};
+    AUTO_STRINGS struct strings names = {0};
+
+    if (ledger_survey(cluster, mirror, &survey) < 0 ||
+        ledger_list(cluster, mirror, HINT_PREFIX, NULL, MAX_COUNTED, &hints, &names) < 0) {
+        overview->errors[index] = must_copy(failure());
+        return;
+    }
+    overview->job->standing.reachable |= cluster->bit;
+    overview->members |= survey.member ? cluster->bit : 0;
+    overview->behind |= survey.missed;
+    overview->mending |= survey.mending;
+    overview->more_hints |= hints.count == MAX_COUNTED;
+    for (size_t i = 0; i < survey.instances.count; i++)
+        map_put(&overview->instances, survey.instances.items[i], NULL);
+    for (size_t i = 0; i < hints.count; i++)
+        if (!map_put(&overview->hints, names.items[i], overview))
+            count_hint(overview, &hints.items[i]);
+}
+
+static const char *state_of(const struct overview *overview, cluster_set bit)
+{
+    cluster_set reachable = overview->job->standing.reachable;
+
+    if (!(reachable & bit))
+        return "down";
+    if (ledger_unfilled(reachable, overview->members) & bit)
+        return "unfilled";
+    return overview->behind & bit ? "behind" : "ok";
+}
+
+static json_t *describe_clusters(const struct overview *overview, bool *healthy)
+{
+    const struct mirror *mirror = overview->job->mirror;
+    json_t *clusters = json_array();
+
+    FOREACH_CLUSTER (i, mirror->all) {
+        const struct cluster *cluster = &mirror->clusters[i];
+        const char *state = state_of(overview, cluster->bit);
+        double since = overview->behind_since[i];
+
+        *healthy &= text_equal(state, "ok");
+        json_array_append_new(
+            clusters, json_pack("{s:s, s:o, s:s, s:I, s:o, s:b, s:o}", "name", cluster->name, "url",
+                                json_from_text(cluster->url), "state", state, "hints",
+                                (json_int_t)overview->missed[i], "oldest_hint_seconds",
+                                since > 0 ? json_real(fmax(clock_wall() - since, 0)) : json_null(),
+                                "repairing", !!(overview->mending & cluster->bit), "error",
+                                json_from_text(overview->errors[i])));
+    }
+    return clusters;
+}
+
+/* Scrubs, repairs and fills that are under way, or were interrupted. */
+static json_t *describe_walks(struct job *job)
+{
+    AUTO_STRINGS struct strings names = {0};
+    json_t *walks = json_array();
+
+    records_list(job, RECORD_WALK, &names);
+    for (size_t i = 0; i < names.count; i++) {
+        AUTO_FREE char *name = must_format(RECORD_WALK "%s", names.items[i]);
+        json_auto_t *record = NULL;
+
+        if (record_read(&job->mirror->clusters[set_first(job->standing.reachable)], name, &record))
+            continue;
+        const json_t *counts = json_object_get(record, "counts");
+        json_array_append_new(
+            walks,
+            json_pack("{s:s?, s:s?, s:I, s:I, s:f}", "purpose", json_text_at(record, "purpose"),
+                      "scope", json_text_at(record, "scope"), "objects",
+                      (json_int_t)json_count_at(counts, "objects"), "mended",
+                      (json_int_t)json_count_at(counts, "mended"), "saved_seconds_ago",
+                      fmax(clock_wall() - json_number_at(record, "saved_at"), 0)));
+    }
+    return walks;
+}
+
+static void print_clusters(const json_t *status)
+{
+    AUTO_TABLE struct table table = table_start("CLUSTER|STATE|>HINTS|>OLDEST|URL");
+    bool more = json_is_true(json_object_get(status, "more_hints"));
+    json_t *cluster;
+    size_t i;
+
+    json_array_foreach (json_object_get(status, "clusters"), i, cluster) {
+        const json_t *oldest = json_object_get(cluster, "oldest_hint_seconds");
+        uint64_t hints = json_count_at(cluster, "hints");
+
+        table_cell(&table, "%s", json_text_at(cluster, "name"));
+        table_cell(&table, "%s%s", json_text_at(cluster, "state"),
+                   json_is_true(json_object_get(cluster, "repairing")) ? ", repairing" : "");
+        table_cell(&table, "%llu%s", (unsigned long long)hints, more && hints ? "+" : "");
+        table_cell(&table, "%s",
+                   json_is_null(oldest) ? "-" : format_duration(json_number_value(oldest)).text);
+        table_cell(&table, "%s", json_text_at(cluster, "url"));
+    }
+    table_print(&table);
+    json_array_foreach (json_object_get(status, "clusters"), i, cluster)
+        if (json_text_at(cluster, "error"))
+            print_line("%s", json_text_at(cluster, "error"));
+}
+
+static void print_status(const json_t *status)
+{
+    json_t *walk;
+    size_t i;
+
+    print_clusters(status);
+    print_line("Shim instances: %.0f. Accounts: %.0f. Copies needed for a write: %.0f.",
+               json_number_at(status, "instances"), json_number_at(status, "accounts"),
+               json_number_at(status, "min_copies"));
+    json_array_foreach (json_object_get(status, "walks"), i, walk)
+        print_line("A %s had compared %.0f objects and mended %.0f, %s ago.",
+                   json_text_at(walk, "purpose") ? json_text_at(walk, "purpose") : "walk",
+                   json_number_at(walk, "objects"), json_number_at(walk, "mended"),
+                   format_duration(json_number_at(walk, "saved_seconds_ago")).text);
+}
+
+static int run_status(struct invocation *call)
+{
+    AUTO(job) *job = NULL;
+    int result = job_new(call->config, &job);
+    if (result < 0)
+        return result;
+
+    struct overview overview = {job};
+    AUTO_STRINGS struct strings accounts = {0};
+    bool healthy = true;
+    tasks_run(job->mirror->count, look_at, &overview);
+    records_list(job, RECORD_ACCOUNT, &accounts);
+    json_t *clusters = describe_clusters(&overview, &healthy);
+    json_auto_t *status =
+        json_pack("{s:b, s:o, s:b, s:I, s:I, s:i, s:o}", "healthy", healthy, "clusters", clusters,
+                  "more_hints", overview.more_hints, "instances",
+                  (json_int_t)overview.instances.count, "accounts", (json_int_t)accounts.count,
+                  "min_copies", job->mirror->min_copies, "walks", describe_walks(job));
+    if (call->json)
+        print_json(json_incref(status));
+    else
+        print_status(status);
+
+    calls_release();
+    map_free(&overview.hints, NULL);
+    map_free(&overview.instances, NULL);
+    for (size_t i = 0; i < MAX_CLUSTERS; i++)
+        free(overview.errors[i]);
+    return job->standing.reachable ? 0 : COMMAND_FAILED;
+}
+
+const struct command rais_status_command = {
+    .name = "rais status",
+    .summary = "Show which Swift clusters are up, and what each has missed",
+    .details = "A cluster is ok, behind (hints name it), unfilled (new or wiped) or down. This "
+               "compares no data; \"rais scrub\" does. It fails only if no cluster answers.",
+    .example = "tenantry rais status --format json",
+    .run = run_status,
+};

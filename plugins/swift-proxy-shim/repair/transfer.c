@@ -1,0 +1,296 @@
+/*
+ * An object is streamed from its source to the target, as what it is: a large object as a manifest
+ * and a symlink as a symlink. Its headers come from the same answer as its bytes, and its ETag goes
+ * with it, so the target refuses a copy that was damaged on the source or on the way.
+ */
+#include "plugins/swift-proxy-shim/repair/transfer.h"
+
+#include <string.h>
+
+#include "plugins/common/http/url.h"
+#include "plugins/swift-proxy-shim/cluster/service.h"
+#include "plugins/swift-proxy-shim/repair/manifest.h"
+#include "plugins/swift-proxy-shim/repair/object.h"
+
+/* A cluster looks at every segment before it takes a manifest. */
+#define MANIFEST_PATIENCE 300.0
+/* The most that is sent between two looks at the rate limit. */
+#define PIECE ((size_t)64 << 10)
+
+static struct cluster *target_of(const struct transfer_order *order)
+{
+    return &order->job->mirror->clusters[order->target];
+}
+
+static int may_write(const struct transfer_order *order)
+{
+    if (*order->abandoned || !notice_holds(order->notice))
+        return fail(-ECANCELED, "a cluster failed during its repair");
+    return job_check();
+}
+
+/* `below` is "CONTAINER" or "CONTAINER/OBJECT", and not encoded. */
+static void add_need(struct transfer_order *order, const char *below)
+{
+    AUTO_BUFFER struct buffer encoded = {0};
+
+    url_encode(&encoded, order->dossier->path->account);
+    buffer_add_char(&encoded, '/');
+    url_encode(&encoded, below);
+    strings_add(&order->needs, buffer_text(&encoded));
+}
+
+/* What the target's answer to a PUT means. */
+static int judge_put(struct transfer_order *order, int status)
+{
+    const struct path *path = order->dossier->path;
+
+    if (status < 0 || status_ok(status))
+        return status < 0 ? status : 0;
+    if (status == 401) {
+        service_forget_token(target_of(order));
+        return fail(-ESTALE, "cluster %s refuses the service user's token", target_of(order)->name);
+    }
+    if (status == 404 && path->object) {
+        add_need(order, path->container);
+        return fail(-EAGAIN, "cluster %s lacks its container", target_of(order)->name);
+    }
+    if (status == 422)
+        return fail(-ESTALE, "its bytes on cluster %s do not match their ETag",
+                    order->job->mirror->clusters[order->remedy->source].name);
+    return job_refused(target_of(order), "PUT", status);
+}
+
+static int send_to_target(struct transfer_order *order, struct service_request request)
+{
+    int result = may_write(order);
+
+    request.path = *order->dossier->path;
+    return result < 0 ? result : service_ask(target_of(order), &request, NULL);
+}
+
+static int pump(struct transfer_order *order, struct call *from, struct call *to)
+{
+    for (;;) {
+        const char *bytes = NULL;
+        ssize_t available = call_peek(from, &bytes);
+        if (available <= 0)
+            return (int)available;
+
+        /* Writing may wait, and what call_peek() shows does not outlast a wait. */
+        size_t length = (size_t)available < PIECE ? (size_t)available : PIECE;
+        AUTO_FREE char *piece = must_copy_bytes(bytes, length);
+        call_consume(from, length);
+
+        int result = call_write(to, piece, length);
+        if (result == 0)
+            result = pace_spend(&order->job->byte_pace, (double)length);
+        if (result == 0)
+            result = may_write(order);
+        if (result < 0)
+            return result;
+        order->job->tally.bytes_copied += length;
+        job_advance(order->job, "copying");
+    }
+}
+
+static int copy_bytes(struct transfer_order *order, struct call *from, struct headers *headers)
+{
+    struct service_request request = {"PUT", *order->dossier->path, .headers = headers};
+    AUTO(call) *to = NULL;
+    char etag[ETAG_SIZE];
+
+    if (*etag_bare(headers_get(&from->response, "ETag"), etag))
+        headers_set(headers, "ETag", etag);
+    int result = service_call(target_of(order), &request, &to);
+    if (result < 0)
+        return result;
+
+    call_start_upload(to, header_number(headers_get(&from->response, "Content-Length")));
+    result = pump(order, from, to);
+    if (result == 0)
+        result = may_write(order);
+    if (result == 0)
+        call_end_body(to);
+    else if (result != -EPIPE)
+        return result;
+    return judge_put(order, call_wait(to));
+}
+
+static int copy_manifest(struct transfer_order *order, struct call *from,
+                         const struct headers *headers)
+{
+    AUTO_BUFFER struct buffer stored = {0};
+    AUTO_BUFFER struct buffer upload = {0};
+    AUTO_STRINGS struct strings segments = {0};
+
+    int result = call_read_all(from, MANIFEST_LIMIT, &stored);
+    if (result == 0)
+        result = manifest_for_upload(buffer_text(&stored), stored.length, &upload, &segments);
+    if (result < 0)
+        return result;
+
+    int status = send_to_target(
+        order, (struct service_request){"PUT", .query = "multipart-manifest=put",
+                                        .headers = headers, .body = upload.data,
+                                        .length = upload.length, .patience = MANIFEST_PATIENCE});
+    if (status != 400)
+        return judge_put(order, status);
+    for (size_t i = 0; i < segments.count; i++)
+        add_need(order, segments.items[i]);
+    return fail(-EAGAIN, "cluster %s refuses its manifest: a segment is missing or has changed",
+                target_of(order)->name);
+}
+
+/* A static symlink names its target's ETag, and that of a manifest differs on each cluster. */
+static int adapt_pinned_etag(struct transfer_order *order, const char *linked,
+                             struct headers *headers)
+{
+    struct cluster *source = &order->job->mirror->clusters[order->remedy->source];
+    struct cluster *clusters[] = {source, target_of(order)};
+    char etags[2][ETAG_SIZE];
+    AUTO_PATH struct path path = {0};
+
+    if (path_parse(linked, strlen(linked), &path) < 0)
+        return 0;
+    for (size_t i = 0; i < COUNT_OF(clusters); i++) {
+        AUTO(call) *call = NULL;
+        int status =
+            service_ask(clusters[i], &(struct service_request){"HEAD", path, COPY_QUERY}, &call);
+        if (!status_ok(status) || !object_is_manifest(&call->response))
+            return status < 0 ? status : 0;
+        etag_bare(headers_get(&call->response, "ETag"), etags[i]);
+    }
+    if (text_equal(etags[0], headers_get(headers, "X-Symlink-Target-Etag")))
+        headers_set(headers, "X-Symlink-Target-Etag", etags[1]);
+    return 0;
+}
+
+static int copy_symlink(struct transfer_order *order, const struct call *from,
+                        struct headers *headers)
+{
+    const char *account = headers_get(&from->response, "X-Symlink-Target-Account");
+    const char *etag = headers_get(&from->response, "X-Symlink-Target-Etag");
+    AUTO_BUFFER struct buffer linked = {0};
+
+    if (account)
+        buffer_add_text(&linked, account);
+    else
+        url_encode(&linked, order->dossier->path->account);
+    buffer_printf(&linked, "/%s", headers_get(&from->response, "X-Symlink-Target"));
+    headers_remove(headers, "X-Symlink-Target-Bytes");
+    if (etag) {
+        headers_set(headers, "X-Symlink-Target-Etag", etag);
+        int result = adapt_pinned_etag(order, linked.data, headers);
+        if (result < 0)
+            return result;
+    }
+
+    int status = send_to_target(order, (struct service_request){"PUT", .headers = headers});
+    if (status != 409)
+        return judge_put(order, status);
+    strings_add(&order->needs, linked.data);
+    return fail(-EAGAIN, "cluster %s refuses the static symlink: its target is missing or changed",
+                target_of(order)->name);
+}
+
+static int copy_object(struct transfer_order *order)
+{
+    struct cluster *source = &order->job->mirror->clusters[order->remedy->source];
+    const struct path *path = order->dossier->path;
+    AUTO_HEADERS struct headers headers = {0};
+    AUTO(call) *from = NULL;
+
+    int status = object_open(source, path, &from);
+    if (status == 404)
+        return fail(-ESTALE, "cluster %s shows it, but cannot read it", source->name);
+    if (status != 200)
+        return status < 0 ? status : job_refused(source, "GET", status);
+
+    HEADERS_FOREACH (field, &from->response)
+        if (copy_keeps_header(path, field->name) || header_starts_with(field->name, "X-Symlink-"))
+            headers_add(&headers, field->name, field->value);
+    if (object_is_manifest(&from->response))
+        return copy_manifest(order, from, &headers);
+    if (headers_get(&from->response, "X-Symlink-Target"))
+        return copy_symlink(order, from, &headers);
+    return copy_bytes(order, from, &headers);
+}
+
+static int post_object(struct transfer_order *order)
+{
+    const struct dossier *dossier = order->dossier;
+    const struct copy *model = &dossier->copies[order->remedy->source];
+    const char *type = headers_get(&model->headers, "Content-Type");
+    AUTO_HEADERS struct headers headers = {0};
+
+    HEADERS_FOREACH (field, &model->headers)
+        if (remedy_posts_header(dossier->path, field->name))
+            headers_add(&headers, field->name, field->value);
+    if (type && copies_same_content(model, &dossier->copies[order->target]))
+        headers_add(&headers, "Content-Type", type);
+
+    /* A symlink takes the POST, and answers with a redirect to its target. */
+    int status = send_to_target(order, (struct service_request){"POST", .headers = &headers});
+    if (status == 404)
+        return fail(-ESTALE, "cluster %s shows it, but cannot change it", target_of(order)->name);
+    if (status < 0 || status_ok(status) || status == 307)
+        return status < 0 ? status : 0;
+    return job_refused(target_of(order), "POST", status);
+}
+
+/* For an account or container. An empty value removes a header. */
+static int write_fields(struct transfer_order *order, const char *method)
+{
+    const struct headers *model = &order->dossier->copies[order->remedy->source].headers;
+    const struct strings *fields = &order->remedy->fields;
+    const char *policy = headers_get(model, "X-Storage-Policy");
+    AUTO_HEADERS struct headers headers = {0};
+
+    for (size_t i = 0; i < fields->count; i++) {
+        const char *value = headers_get(model, fields->items[i]);
+        headers_add(&headers, fields->items[i], value ? value : "");
+    }
+    /* A container keeps its storage policy if the target has one of that name. */
+    if (policy && order->remedy->action == ACTION_COPY)
+        headers_set(&headers, "X-Storage-Policy", policy);
+    struct service_request request = {method, .headers = &headers};
+    int status = send_to_target(order, request);
+    if (status == 400 && headers_get(&headers, "X-Storage-Policy")) {
+        headers_remove(&headers, "X-Storage-Policy");
+        status = send_to_target(order, request);
+    }
+    if (status < 0 || status_ok(status))
+        return status < 0 ? status : 0;
+    return job_refused(target_of(order), method, status);
+}
+
+static int delete_copy(struct transfer_order *order)
+{
+    int status = send_to_target(order, (struct service_request){"DELETE"});
+
+    if (status == 409)
+        return fail(order->dossier->path->object ? -ESTALE : -ENOTEMPTY,
+                    "cluster %s will not delete it", target_of(order)->name);
+    if (status < 0 || status_ok(status) || status == 404)
+        return status < 0 ? status : 0;
+    return job_refused(target_of(order), "DELETE", status);
+}
+
+int transfer_apply(struct transfer_order *order)
+{
+    bool object = order->dossier->path->object != NULL;
+
+    switch (order->remedy->action) {
+    case ACTION_COPY:
+        return object ? copy_object(order) : write_fields(order, "PUT");
+    case ACTION_METADATA:
+        return object ? post_object(order) : write_fields(order, "POST");
+    case ACTION_DELETE:
+        return delete_copy(order);
+    case ACTION_WAIT:
+        return fail(-EAGAIN, "%s", order->remedy->reason);
+    default:
+        return 0;
+    }
+}

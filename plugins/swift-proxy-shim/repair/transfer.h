@@ -1,0 +1,24 @@
+/* Carrying out one remedy on one cluster, as the service identity. */
+#pragma once
+
+#include "plugins/swift-proxy-shim/hints/notice.h"
+#include "plugins/swift-proxy-shim/repair/job.h"
+
+struct transfer_order {
+    struct job *job;
+    const struct dossier *dossier;
+    const struct remedy *remedy;
+    unsigned target;
+    const struct notice *notice; /* nothing is written once it has lapsed */
+    const bool *abandoned;       /* nor once this is set */
+    /* Receives, encoded as for path_parse(), what the target must have before it can take this. */
+    struct strings needs;
+};
+
+/*
+ * 0 once the target has taken the write. -EAGAIN if it cannot yet: see `needs`, which may be empty.
+ * -ESTALE if a copy has changed or a token expired, so that a new look may succeed at once.
+ * -ENOTEMPTY for a container that the target will not delete. -ECANCELED. Other errors as
+ * job_refused() and call.h have them.
+ */
+int transfer_apply(struct transfer_order *order);
