@@ -72,8 +72,7 @@ struct hosts *hosts_survey(struct packing *packing)
         hosts->row[bin].index = bin;
         if (host->retired)
             continue;
-        hosts->row[bin].key =
-            packing_position(packing, host->members.pieces[host->members.count / 2]);
+        hosts->row[bin].key = packing->pieces[host->members.pieces[host->members.count / 2]].tenant;
         hosts->active++;
     }
     ranking_sort(hosts->row, hosts->count);
@@ -188,9 +187,8 @@ static void consider_next_of_kin(const struct hosts *hosts, struct guest guest, 
                                  struct offer *best)
 {
     const struct packing *packing = hosts->packing;
-    const struct lineage_node *root = &packing->lineage->nodes[guest.root];
-    size_t start = packing_rank(packing, hosts->placed, root->position);
-    size_t end = packing_rank(packing, hosts->placed, root->end);
+    size_t start = packing_rank(packing, hosts->placed, guest.root);
+    size_t end = packing_rank(packing, hosts->placed, packing->lineage->nodes[guest.root].end);
     const size_t ranks[] = {start - 1, start, end - 1, end};
     for (size_t i = 0; i < COUNT_OF(ranks); i++) {
         if (ranks[i] >= hosts->placed.count)
@@ -211,7 +209,7 @@ struct offer hosts_find(const struct hosts *hosts, struct guest guest, enum welc
 {
     const struct packing *packing = hosts->packing;
     bool squeezes_in = welcome == WELCOME_AS_NEWCOMER && hosts_is_small(hosts, guest.group.size);
-    size_t middle = slot_near(hosts, packing->lineage->nodes[guest.root].position);
+    size_t middle = slot_near(hosts, guest.root);
     struct offer best = {NO_POOL, INFINITY};
     consider_next_of_kin(hosts, guest, squeezes_in ? packing->limit : packing->fill, &best);
     consider_slots(hosts, guest, 0, middle, true, &best);

@@ -62,16 +62,11 @@ int packing_cut_oversized(struct packing *packing)
     return 0;
 }
 
-uint32_t packing_position(const struct packing *packing, uint32_t piece)
-{
-    return packing->lineage->nodes[packing->pieces[piece].tenant].position;
-}
-
-void packing_sort(const struct packing *packing, struct members members)
+static void sort_by_position(const struct packing *packing, struct members members)
 {
     AUTO_FREE struct ranked *order = must_alloc(members.count, sizeof *order);
     for (size_t i = 0; i < members.count; i++)
-        order[i] = (struct ranked){packing_position(packing, members.pieces[i]), members.pieces[i]};
+        order[i] = (struct ranked){packing->pieces[members.pieces[i]].tenant, members.pieces[i]};
     ranking_sort(order, members.count);
     for (size_t i = 0; i < members.count; i++)
         members.pieces[i] = order[i].index;
@@ -83,7 +78,7 @@ size_t packing_rank(const struct packing *packing, struct members members, uint3
     size_t high = members.count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
-        if (packing_position(packing, members.pieces[middle]) < position)
+        if (packing->pieces[members.pieces[middle]].tenant < position)
             low = middle + 1;
         else
             high = middle;
@@ -93,11 +88,11 @@ size_t packing_rank(const struct packing *packing, struct members members, uint3
 
 size_t packing_count_below(const struct packing *packing, struct members members, uint32_t node)
 {
-    const struct lineage_node *top = &packing->lineage->nodes[node];
-    if (members.count == 0 || packing_position(packing, members.pieces[0]) >= top->end ||
-        packing_position(packing, members.pieces[members.count - 1]) < top->position)
+    uint32_t end = packing->lineage->nodes[node].end;
+    if (members.count == 0 || packing->pieces[members.pieces[0]].tenant >= end ||
+        packing->pieces[members.pieces[members.count - 1]].tenant < node)
         return 0;
-    return packing_rank(packing, members, top->end) - packing_rank(packing, members, top->position);
+    return packing_rank(packing, members, end) - packing_rank(packing, members, node);
 }
 
 struct members packing_select(const struct packing *packing, bool homeless)
@@ -106,6 +101,6 @@ struct members packing_select(const struct packing *packing, bool homeless)
     for (uint32_t piece = 0; piece < packing->piece_count; piece++)
         if ((packing->pieces[piece].pool == NO_POOL) == homeless)
             members.pieces[members.count++] = piece;
-    packing_sort(packing, members);
+    sort_by_position(packing, members);
     return members;
 }

@@ -15,7 +15,8 @@ struct bin {
 
 struct packing {
     const struct lineage *lineage;
-    struct piece *pieces; /* here a piece's `pool` is the number of a bin */
+    /* Here a `pool` is the number of a bin, and a `tenant`, like any node, is a position. */
+    struct piece *pieces;
     size_t piece_count, piece_capacity;
     struct bin *bins;
     size_t bin_count, bin_capacity;
@@ -46,15 +47,12 @@ uint32_t packing_cut(struct packing *packing, uint32_t piece, uint64_t size);
  */
 int packing_cut_oversized(struct packing *packing);
 
-/* The depth-first position of a piece's tenant. */
-uint32_t packing_position(const struct packing *packing, uint32_t piece);
-/* Sorts by position. */
-void packing_sort(const struct packing *packing, struct members members);
 /* How many of the sorted `members` lie before `position`. */
 size_t packing_rank(const struct packing *packing, struct members members, uint32_t position);
 /* How many of the sorted `members` belong to the subtree of `node`. */
 size_t packing_count_below(const struct packing *packing, struct members members, uint32_t node);
-/* The pieces without a bin, or else those with one, sorted. The caller frees the list. */
+/* The pieces without a bin, or else those with one, sorted by position. The caller frees the list.
+ */
 struct members packing_select(const struct packing *packing, bool homeless);
 
 static inline void members_free(struct members *members)

@@ -9,6 +9,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "core/placement/ranking.h"
 #include "core/placement/repack.h"
 #include "core/placement/sticky.h"
 #include "core/placement/zones.h"
@@ -40,16 +41,18 @@ struct planner {
 
 static const char *const algorithm_names[] = {"sticky", "hbp", "ffd"};
 
-static struct buckets fill_buckets(const uint32_t *keys, size_t count, size_t key_count)
+/* The upper half of an entry's key is its bucket, and the lower its place there. */
+static struct buckets fill_buckets(struct ranked *entries, size_t count, size_t key_count)
 {
+    ranking_sort(entries, count);
     struct buckets buckets = {must_alloc(count, sizeof *buckets.numbers),
-                              must_alloc(key_count + 2, sizeof *buckets.starts)};
-    for (size_t i = 0; i < count; i++)
-        buckets.starts[keys[i] + 2]++;
-    for (size_t key = 2; key < key_count + 2; key++)
+                              must_alloc(key_count + 1, sizeof *buckets.starts)};
+    for (size_t i = 0; i < count; i++) {
+        buckets.numbers[i] = entries[i].index;
+        buckets.starts[(entries[i].key >> 32) + 1]++;
+    }
+    for (size_t key = 1; key <= key_count; key++)
         buckets.starts[key] += buckets.starts[key - 1];
-    for (uint32_t i = 0; i < count; i++)
-        buckets.numbers[buckets.starts[keys[i] + 1]++] = i;
     return buckets;
 }
 
@@ -64,22 +67,25 @@ static void sort_into_zones(struct planner *planner)
     uint32_t zone_count = (uint32_t)planner->zones->count;
     uint32_t unusable = zone_count + (uint32_t)problem->class_count;
     AUTO_FREE bool *occupied = must_alloc(problem->pool_count, sizeof *occupied);
-    AUTO_FREE uint32_t *piece_keys = must_alloc(problem->piece_count, sizeof *piece_keys);
+    AUTO_FREE struct ranked *piece_keys = must_alloc(problem->piece_count, sizeof *piece_keys);
     for (uint32_t i = 0; i < problem->piece_count; i++) {
         struct piece piece;
         uint32_t zone = zones_admit(planner->zones, problem, i, &piece);
-        piece_keys[i] = zone == NO_ZONE ? zone_count : zone;
+        uint64_t bucket = zone == NO_ZONE ? zone_count : zone;
+        piece_keys[i] =
+            (struct ranked){bucket << 32 | planner->lineage->positions[piece.tenant], i};
         if (problem->pieces[i].pool != NO_POOL)
             occupied[problem->pieces[i].pool] = true;
     }
     planner->pieces = fill_buckets(piece_keys, problem->piece_count, zone_count + 1);
 
-    AUTO_FREE uint32_t *pool_keys = must_alloc(problem->pool_count, sizeof *pool_keys);
-    for (size_t i = 0; i < problem->pool_count; i++) {
+    AUTO_FREE struct ranked *pool_keys = must_alloc(problem->pool_count, sizeof *pool_keys);
+    for (uint32_t i = 0; i < problem->pool_count; i++) {
         bool idle = !occupied[i] && !problem->pools[i].closed;
-        pool_keys[i] = planner->zones->of_pool[i];
-        if (pool_keys[i] == NO_ZONE)
-            pool_keys[i] = idle ? zone_count + problem->pools[i].class : unusable;
+        uint64_t bucket = planner->zones->of_pool[i];
+        if (bucket == NO_ZONE)
+            bucket = idle ? zone_count + problem->pools[i].class : unusable;
+        pool_keys[i] = (struct ranked){bucket << 32, i};
     }
     planner->pools = fill_buckets(pool_keys, problem->pool_count, unusable + 1);
 }
@@ -123,6 +129,7 @@ static void load_zone(struct planner *planner, uint32_t zone, struct packing *pa
     for (size_t i = 0; i < packing->piece_count; i++) {
         struct piece *piece = &packing->pieces[i];
         zones_admit(planner->zones, problem, numbers[i], piece);
+        piece->tenant = planner->lineage->positions[piece->tenant];
         if (piece->pool != NO_POOL) {
             piece->pool = planner->bin_of_pool[piece->pool];
             packing->bins[piece->pool].load += piece->size;
@@ -211,6 +218,7 @@ static void finish_plan(struct planner *planner)
     for (size_t i = 0; i < plan->piece_count; i++) {
         struct piece *piece = &plan->pieces[i];
         plan->loads[piece->pool] += piece->size;
+        piece->tenant = problem->pieces[piece->origin].tenant;
         if (piece->pool == problem->pieces[piece->origin].pool)
             piece->reason = REASON_NONE;
     }

@@ -1,20 +1,35 @@
+/*
+ * The constants are round numbers from a search over generated growing, shrinking and churning
+ * histories and one real one at twenty pool sizes. None is delicate: a single history's result
+ * varies more with SIZE than the mean does when one of them is halved or doubled.
+ */
 #include "core/placement/prices.h"
 
 #include <math.h>
 
-static const double per_move = 0.01;
+/* A move pauses a tenant and may fail, so fewer and larger ones are better. */
+static const double per_move = 0.05;
+/* Growth that is taken out of a bin would have had to be shed in each of the next periods. */
 static const double growth_worth = 2;
+
+/* Load is charged for from this far between AF and RF, as it is expected in the periods to come. */
+static const double crowded_from = 0.25;
 static const double overflow_worth = 2;
-static const double discount = 0.6;
-static const double knee = 0.5;
-static const double periods_ahead = 3;
-static const double strangers_worth = 0.12;
-static const double per_bin = 0.02;
-static const double wanted_use = 0.9;
-static const double underuse_worth = 1.4;
-static const double use_ahead = 0;
-static const double nearly_empty = 0.55;
-static const double drain_use = 0.85;
+static const double discount_per_period = 0.5;
+static const int periods_ahead = 3;
+
+/* Of a bin whose tenants are e times as far apart as siblings are. */
+static const double strangers_worth = 0.2;
+static const double sibling_distance = 2;
+
+/* A bin costs placement groups, and more for each step by which it makes all bins emptier. */
+static const double per_bin = 0.1;
+static const double underuse_worth = 1;
+
+/* These are fractions of AF. The gap between the first two keeps a new bin from being drained. */
+static const double wanted_use = 0.95;
+static const double poor_use = 0.8;
+static const double nearly_empty = 0.6;
 
 static double fraction(const struct packing *packing, double amount)
 {
@@ -33,19 +48,22 @@ double price_of_growth(const struct packing *packing, double growth)
 
 double price_of_strangers(struct group content)
 {
-    return content.distance > 2 ? strangers_worth * log(content.distance / 2.0) : 0;
+    if (content.distance <= sibling_distance)
+        return 0;
+    return strangers_worth * log(content.distance / sibling_distance);
 }
 
 double price_of_content(const struct packing *packing, struct group content)
 {
-    double crowded = (double)packing->fill + knee * (double)(packing->limit - packing->fill);
+    double crowded =
+        (double)packing->fill + crowded_from * (double)(packing->limit - packing->fill);
     double load = (double)content.size;
     double overflow = 0;
     double weight = overflow_worth;
     for (int period = 0; period < periods_ahead; period++) {
         load += content.growth > 0 ? content.growth : 0;
         overflow += load > crowded ? weight * (load - crowded) : 0;
-        weight *= discount;
+        weight *= discount_per_period;
     }
     return fraction(packing, overflow) + price_of_strangers(content);
 }
@@ -53,8 +71,7 @@ double price_of_content(const struct packing *packing, struct group content)
 /* The mean load of the bins, where 1 is AF. */
 static double use(const struct packing *packing, struct group everything, size_t bins)
 {
-    return ((double)everything.size + use_ahead * everything.growth) / (double)bins /
-           (double)packing->fill;
+    return (double)everything.size / (double)bins / (double)packing->fill;
 }
 
 double price_of_new_bin(const struct packing *packing, struct group everything, size_t bins)
@@ -64,11 +81,11 @@ double price_of_new_bin(const struct packing *packing, struct group everything, 
 
 bool bins_are_underused(const struct packing *packing, struct group everything, size_t bins)
 {
-    return use(packing, everything, bins) < drain_use;
+    return use(packing, everything, bins) < poor_use;
 }
 
 bool bin_is_nearly_empty(const struct packing *packing, struct group content)
 {
-    return (double)content.size + 2 * fmax(0, content.growth) <
-           nearly_empty * (double)packing->fill;
+    double soon = (double)content.size + (periods_ahead - 1) * fmax(0, content.growth);
+    return soon < nearly_empty * (double)packing->fill;
 }

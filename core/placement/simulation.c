@@ -5,7 +5,7 @@
 #include "core/placement/ranking.h"
 
 /* How much of the expected growth comes from the latest period; the rest is from earlier ones. */
-static const double latest_weight = 0.75;
+static const double latest_weight = 0.5;
 
 struct pieces {
     struct piece *items;
@@ -120,9 +120,14 @@ static void measure_pools(const struct simulation *simulation, struct outcome *o
 {
     AUTO(lineage) *lineage = lineage_new(simulation->tree);
     AUTO_FREE struct bin *bins = must_alloc(simulation->pool_count, sizeof *bins);
+    AUTO_FREE struct piece *pieces = must_alloc(simulation->piece_count, sizeof *pieces);
+    for (size_t i = 0; i < simulation->piece_count; i++) {
+        pieces[i] = simulation->pieces[i];
+        pieces[i].tenant = lineage->positions[pieces[i].tenant];
+    }
     struct packing packing = {
         .lineage = lineage,
-        .pieces = simulation->pieces,
+        .pieces = pieces,
         .piece_count = simulation->piece_count,
         .bins = bins,
         .bin_count = simulation->pool_count,

@@ -4,11 +4,33 @@ subdir('move')
 subdir('lib')
 
 placement_sources = files(
+  'daemon.c',
   'input/csv.c',
   'input/json_rows.c',
   'input/sheet.c',
+  'plan/cut.c',
+  'plan/drawing.c',
+  'plan/model.c',
+  'plan/moves.c',
+  'plan/plan.c',
+  'plan/proposal.c',
+  'rebalance/agenda.c',
+  'rebalance/command.c',
+  'rebalance/rebalance.c',
   'replay/history.c',
   'replay/replay.c',
+  'tenant/change.c',
+  'tenant/describe.c',
+  'tenant/edit.c',
+  'tenant/enrol.c',
+  'tenant/provision.c',
+  'tenant/remove.c',
+  'tenant/show.c',
+  'usage/images.c',
+  'usage/measure.c',
+  'usage/pace.c',
+  'usage/scan.c',
+  'usage/usage.c',
 )
 
 placement_dependencies = [common_ceph, mover]

@@ -3,6 +3,10 @@ unit_tests = [
   ['core/base/test_map', core],
   ['core/base/test_text', core],
   ['core/base/test_units', core],
+  ['core/placement/test_placement', core],
+  ['core/placement/test_repack', core],
+  ['core/placement/test_sticky', core],
+  ['core/placement/test_structures', core],
   ['core/test_snp', core],
   ['core/test_tree', core],
 ]

@@ -3,6 +3,74 @@
 
 const struct setting placement_settings[] = {
     {
+        .key = "tenantry placement rebalance",
+        .type = SETTING_CHOICE,
+        .choices = "manual, auto",
+        .fallback = "manual",
+        .help = "Whether the daemon only proposes moves, or carries them out.",
+    },
+    {
+        .key = "tenantry placement rebalance rate",
+        .type = SETTING_SIZE,
+        .fallback = "0",
+        .help = "The bytes that a rebalance may copy each second; 0 for no limit.",
+    },
+    {
+        .key = "tenantry placement algorithm",
+        .type = SETTING_CHOICE,
+        .choices = "sticky, hbp, ffd",
+        .fallback = "sticky",
+        .help =
+            "sticky moves as little as it can. hbp and ffd repack everything when a pool is full.",
+    },
+    {
+        .key = "tenantry placement af",
+        .type = SETTING_NUMBER,
+        .fallback = "0.7",
+        .min = 0.01,
+        .max = 1,
+        .help = "The allocation factor: pools are filled to this fraction of their class's size.",
+    },
+    {
+        .key = "tenantry placement rf",
+        .type = SETTING_NUMBER,
+        .fallback = "0.9",
+        .min = 0.01,
+        .max = 1,
+        .help = "The reallocation factor: a pool that grows beyond this fraction is brought back "
+                "to AF. It must be above AF.",
+    },
+    {
+        .key = "tenantry placement interval",
+        .type = SETTING_DURATION,
+        .fallback = "15m",
+        .min = 1,
+        .help = "How long the daemon rests between two measurements.",
+    },
+    {
+        .key = "tenantry placement growth period",
+        .type = SETTING_DURATION,
+        .fallback = "90d",
+        .min = 1,
+        .help = "A tenant is expected to grow in each of the next three such periods as it did in "
+                "the last. Plans leave room for that where they can.",
+    },
+    {
+        .key = "tenantry placement scan rate",
+        .type = SETTING_COUNT,
+        .fallback = "1000",
+        .min = 1,
+        .help = "The operations that measuring may ask of the OSDs each second. Listing 32 objects "
+                "counts as one.",
+    },
+    {
+        .key = "tenantry placement exact objects",
+        .type = SETTING_COUNT,
+        .fallback = "100000",
+        .min = 1,
+        .help = "So many objects of each pool are measured one by one. Of the rest, only a sample.",
+    },
+    {
         .key = "tenantry placement image pause",
         .type = SETTING_DURATION,
         .fallback = "2s",
