@@ -11,6 +11,7 @@ core_sources = files(
 )
 
 # Each folder adds its files to core_sources.
+subdir('qos')
 subdir('placement')
 
 core = declare_dependency(

@@ -3,5 +3,6 @@ subdir('common/http')
 subdir('swift-proxy-shim')
 
 if with_ceph
+  subdir('rbd-qos')
   subdir('rados-placement')
 endif

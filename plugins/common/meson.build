@@ -28,6 +28,8 @@ if with_ceph
   common_ceph_sources = files(
     'ceph/catalog.c',
     'ceph/cluster.c',
+    'ceph/image_header.c',
+    'ceph/image_qos.c',
     'ceph/layout.c',
     'ceph/lease.c',
     'ceph/tenants.c',

@@ -1,0 +1,334 @@
+/*
+ * The adaptive controller. Each round, for each group, it divides what the group just delivered
+ * among the active images. If one of them is hurt, the others are held to their shares.
+ *
+ * The weakest image is left free, as a gauge. It takes up whatever the others leave, so the cluster
+ * stays busy, and its rate says which way to go: above its share, the total and so all shares rise;
+ * below it, they fall. Room is made for the hurt only as fast as they take it up, and never beyond
+ * capacity_floor(), so an image that cannot use its share costs little, and not for long.
+ */
+#include <math.h>
+
+#include "core/qos/capacity.h"
+#include "core/qos/demand.h"
+#include "core/qos/throttle.h"
+
+/* Parts of its share. Throttling starts below the first, and then aims above the second. */
+static const double BADLY_HURT = 0.85, HURT = 0.97;
+static const double WORTH_A_CAP = 0.5;       /* of its share; smaller images are left alone */
+static const double BURST_REFILL = 0.25;     /* seconds of burst earned by a quiet second */
+static const double IDLE_LIMIT_SECONDS = 60; /* so that pausing does not shed a set limit */
+
+/* One group's active images in one round. */
+struct contest {
+    const struct qos_round *round;
+    struct qos_group *group;
+    struct qos_image **images;
+    struct qos_claim *claims; /* one for each image */
+    size_t count;
+    struct qos_load total;
+    double free_gain; /* since the last round, of the images that no limit holds back */
+    double slowed_by; /* the losses among them that came with higher latency */
+    double budget;
+};
+
+/* What a division says about the group. */
+struct findings {
+    bool badly_hurt, hurt;
+    bool short_of_share; /* content or not */
+    bool greedy;         /* an image is above its share */
+    bool pressing;       /* an image presses on a cap that is there for fairness */
+    bool settled;        /* every cap has taken effect */
+    bool protecting;     /* an image for whose sake throttling began is still active */
+    double shortfall;    /* of the images that want more */
+};
+
+static struct qos_claim claim_of(const struct qos_image *image, double demand)
+{
+    return (struct qos_claim){.tenant = image->tenant, .policy = image->policy, .demand = demand};
+}
+
+/* Sets what each image's own limit and its tenants' allow it. These span all groups. */
+static void share_out_limits(const struct qos_round *round, struct qos_claim *claims)
+{
+    for (size_t i = 0; i < round->image_count; i++) {
+        const struct qos_image *image = round->images[i];
+        double demand = image->history.pressing ? INFINITY : image->load.rate;
+
+        claims[i] = claim_of(image, fmin(demand, throttle_ceiling(image)));
+    }
+    qos_divide(round->tree, round->tenants, INFINITY, claims, round->image_count);
+    for (size_t i = 0; i < round->image_count; i++)
+        if (throttle_sees_activity(round->images[i]))
+            round->images[i]->history.allowed = claims[i].share;
+}
+
+/*
+ * The manager and the OSDs keep separate clocks, so now and then a round has two reports in it, or
+ * none. Then every image's rate jumps by the same factor.
+ */
+static bool miscounted(const struct contest *contest)
+{
+    const struct qos_group *group = contest->group;
+    double factor = contest->total.rate / group->previous_rate;
+    double in_step = 0;
+
+    if (!group->contended || (factor > 0.65 && factor < 1.5))
+        return false;
+    for (size_t i = 0; i < contest->count; i++) {
+        double before = contest->images[i]->history.previous_rate;
+
+        if (fabs(contest->images[i]->load.rate - factor * before) < 0.25 * factor * before)
+            in_step += before;
+    }
+    return in_step > 0.7 * group->previous_rate;
+}
+
+static void divide(struct contest *contest)
+{
+    const struct qos_round *round = contest->round;
+
+    qos_divide(round->tree, round->tenants, contest->budget, contest->claims, contest->count);
+}
+
+static void stake_claims(struct contest *contest)
+{
+    bool retest = capacity_retest_due(contest->group, contest->round->elapsed);
+    bool calm = capacity_is_calm(contest->group, &contest->total);
+
+    for (size_t i = 0; i < contest->count; i++) {
+        struct qos_image *image = contest->images[i];
+        double most = fmin(image->history.allowed, throttle_ceiling(image));
+
+        if (retest)
+            demand_doubt_best(image);
+        contest->claims[i] = claim_of(image, fmin(demand_estimate(image, calm), most));
+    }
+}
+
+static struct findings examine(const struct contest *contest)
+{
+    struct findings found = {.settled = true};
+
+    for (size_t i = 0; i < contest->count; i++) {
+        struct qos_image *image = contest->images[i];
+        struct qos_history *history = &image->history;
+        const struct qos_claim *claim = &contest->claims[i];
+        double rate = image->load.rate;
+
+        image->share = fmin(claim->share, history->allowed);
+        image->state = demand_unmet(image, claim, BADLY_HURT) ? QOS_HURT : QOS_FREE;
+        history->protected |= image->state == QOS_HURT && history->cap == 0;
+        found.protecting |= history->protected;
+        found.badly_hurt |= image->state == QOS_HURT;
+        found.hurt |= demand_unmet(image, claim, HURT);
+        found.short_of_share |= rate < BADLY_HURT * image->share && image->load.queue > 0.2;
+        found.greedy |= rate > 1.05 * claim->share;
+        found.pressing |= history->pressing && history->cap < HURT * history->allowed;
+        if (rate > 1.1 * fmax(claim->share, history->cap) && !throttle_is_ignored(image))
+            found.settled = false;
+        if (demand_unmet(image, claim, 1))
+            found.shortfall += fmin(claim->demand, claim->share) - rate;
+    }
+    return found;
+}
+
+/* Starts and ends throttling. */
+static void judge(const struct contest *contest, const struct findings *found)
+{
+    struct qos_group *group = contest->group;
+
+    group->unhurt_rounds = found->hurt ? 0 : group->unhurt_rounds + 1;
+    group->slack_rounds = found->pressing || found->badly_hurt ? 0 : group->slack_rounds + 1;
+    if (found->badly_hurt && found->greedy)
+        group->contended = true;
+    else if (!found->protecting || group->slack_rounds >= 3 || contest->count == 1)
+        group->contended = false;
+    if (!found->short_of_share && !found->hurt)
+        capacity_fade(group);
+    for (size_t i = 0; i < contest->count && !group->contended; i++)
+        contest->images[i]->history.protected = false;
+}
+
+/*
+ * Cuts the claims of the hurt down to the room that may be made for them now, and divides again. If
+ * there has been none for a while, they have had all that throttling can give.
+ */
+static void ration_room(struct contest *contest, const struct findings *found)
+{
+    struct qos_group *group = contest->group;
+    double spare = contest->total.rate - capacity_floor(group);
+    double room =
+        fmax(0, spare) + 2 * fmax(0, contest->free_gain) + (contest->budget - group->rate);
+    bool futile = found->hurt && found->settled && room < found->shortfall &&
+                  fmax(0, spare) + contest->free_gain < 0.03 * group->capacity;
+
+    group->futile_rounds = futile ? group->futile_rounds + 1 : 0;
+    if (group->futile_rounds >= 3)
+        capacity_note_futile(group, &contest->total);
+    if (room >= found->shortfall && group->futile_rounds < 3)
+        return;
+    for (size_t i = 0; i < contest->count; i++) {
+        struct qos_image *image = contest->images[i];
+        struct qos_claim *claim = &contest->claims[i];
+        double lacks = fmin(claim->demand, claim->share) - image->load.rate;
+
+        if (!demand_unmet(image, claim, 1))
+            continue;
+        claim->demand = image->load.rate + lacks * room / found->shortfall;
+        if (group->futile_rounds >= 3)
+            demand_note_best(image);
+    }
+    divide(contest);
+}
+
+/* Of the images large enough for a cap, leaves free the one that is furthest below its share. */
+static void choose_gauge(const struct contest *contest, const struct findings *found)
+{
+    double most = found->badly_hurt ? 1 : 1.5;
+    struct qos_image *gauge = NULL;
+    double lowest = INFINITY;
+
+    for (size_t i = 0; i < contest->count; i++) {
+        struct qos_image *image = contest->images[i];
+        double part = image->load.rate / image->share;
+        bool eligible =
+            image->history.gauge ? part < most : demand_unmet(image, &contest->claims[i], HURT);
+
+        /* The present gauge keeps its place while it is short too, or nobody else is. */
+        if (image->history.gauge && part < 1)
+            part = fmax(WORTH_A_CAP, part * BADLY_HURT);
+        image->history.gauge = false;
+        if (eligible && part >= WORTH_A_CAP && part < lowest) {
+            gauge = image;
+            lowest = part;
+        }
+    }
+    if (gauge)
+        gauge->history.gauge = contest->group->contended;
+}
+
+static void apply_cap(struct qos_image *image, double fair_cap)
+{
+    double allowed = image->history.allowed;
+
+    throttle_set(image, fmin(fair_cap, allowed));
+    if (throttle_is_ignored(image))
+        image->state = QOS_IGNORES_LIMIT;
+    else if (image->iops_limit == 0 && image->load.rate > BADLY_HURT * throttle_ceiling(image))
+        image->state = QOS_HELD_TO_CEILING;
+    else if (image->iops_limit == 0 || image->state == QOS_HURT)
+        return;
+    else if (fair_cap < allowed)
+        image->state = QOS_HELD_TO_SHARE;
+    else if (image->load.rate > BADLY_HURT * allowed)
+        image->state = allowed < qos_limit(&image->policy) ? QOS_HELD_TO_TENANT_LIMIT
+                                                           : QOS_HELD_TO_IMAGE_LIMIT;
+}
+
+static void set_caps(const struct contest *contest)
+{
+    const struct qos_round *round = contest->round;
+
+    for (size_t i = 0; i < contest->count; i++) {
+        struct qos_image *image = contest->images[i];
+        struct qos_history *history = &image->history;
+        bool large = history->pressing || image->load.rate >= WORTH_A_CAP * image->share;
+        bool due = contest->group->contended && large && !history->gauge;
+
+        history->burst_used += large ? round->elapsed : -BURST_REFILL * round->elapsed;
+        history->burst_used = fmax(0, fmin(round->burst, history->burst_used));
+        /* Rounds are never quite as long as they are meant to be. */
+        if (due && history->burst_used < 0.9 * round->burst) {
+            due = false;
+            if (image->load.rate > image->share)
+                image->state = QOS_BURSTING;
+        }
+        /* One that overruns its cap is not let down gently: the room it makes is only on paper. */
+        double cap = history->overrun_for > 2 * round->elapsed
+                         ? image->share
+                         : fmax(image->share, contest->claims[i].share);
+
+        apply_cap(image, due ? cap : INFINITY);
+    }
+}
+
+static void add_to_totals(struct contest *contest, const struct qos_image *image)
+{
+    const struct qos_history *history = &image->history;
+    double gain = image->load.rate - history->previous_rate;
+
+    contest->total.iops += image->load.iops;
+    contest->total.queue += image->load.queue;
+    contest->total.rate += throttle_nominal_rate(image);
+    if (history->pressing || history->previous_rate == 0)
+        return;
+    contest->free_gain += gain;
+    if (gain < 0 && image->load.queue / image->load.rate >
+                        1.02 * history->previous_queue / history->previous_rate)
+        contest->slowed_by -= gain;
+}
+
+static void decide_group(struct contest *contest)
+{
+    struct qos_group *group = contest->group;
+
+    for (size_t i = 0; i < contest->count; i++)
+        add_to_totals(contest, contest->images[i]);
+    if (contest->count == 0) {
+        *group = (struct qos_group){.capacity = group->capacity};
+        return;
+    }
+    group->skipped = !group->skipped && miscounted(contest);
+    if (group->skipped)
+        return;
+    capacity_observe(group, &contest->total, contest->slowed_by);
+    contest->budget = capacity_budget(group);
+    stake_claims(contest);
+    divide(contest);
+
+    struct findings found = examine(contest);
+
+    judge(contest, &found);
+    choose_gauge(contest, &found);
+    for (size_t i = 0; i < contest->count; i++)
+        demand_review(contest->images[i], &contest->claims[i], contest->budget);
+    if (group->contended)
+        ration_room(contest, &found);
+    set_caps(contest);
+}
+
+static void decide_idle(const struct qos_round *round, struct qos_image *image)
+{
+    struct qos_history *history = &image->history;
+    bool keep = history->allowed > 0 && history->idle_for < IDLE_LIMIT_SECONDS;
+
+    history->burst_used = fmax(0, history->burst_used - BURST_REFILL * round->elapsed);
+    history->protected = false;
+    history->gauge = false;
+    demand_forget(image);
+    throttle_set(image, keep ? history->allowed : INFINITY);
+    image->share = 0;
+    image->state = QOS_IDLE;
+}
+
+void qos_decide_adaptive(struct qos_round *round)
+{
+    AUTO_FREE struct qos_claim *claims = must_alloc(round->image_count, sizeof *claims);
+    AUTO_FREE struct qos_image **active = must_alloc(round->image_count, sizeof(void *));
+
+    for (size_t i = 0; i < round->image_count; i++)
+        throttle_observe(round->images[i], round->elapsed);
+    share_out_limits(round, claims);
+    for (size_t group = 0; group < round->group_count; group++) {
+        struct contest contest = {round, &round->groups[group], active, claims};
+
+        for (size_t i = 0; i < round->image_count; i++)
+            if (round->images[i]->group == group && throttle_sees_activity(round->images[i]))
+                active[contest.count++] = round->images[i];
+        decide_group(&contest);
+    }
+    for (size_t i = 0; i < round->image_count; i++)
+        if (!throttle_sees_activity(round->images[i]))
+            decide_idle(round, round->images[i]);
+}

@@ -1,0 +1,149 @@
+/*
+ * The manager command is always there, but lists only the 64 images that lead in some counter. It
+ * is asked about the whole cluster, because a query for one pool misses other namespaces and images
+ * with a data pool. The prometheus module lists every image, but the operator must set it up.
+ */
+#include "plugins/rbd-qos/observe/sources.h"
+
+#include <curl/curl.h>
+#include <string.h>
+
+#include "core/base/units.h"
+
+enum {
+    PAGE_TIMEOUT_SECONDS = 20,
+    LINE_MAX_BYTES = 1 << 16,
+};
+
+int source_report_period(struct cluster *cluster, double *seconds)
+{
+    json_auto_t *manager = NULL;
+    json_auto_t *period = NULL;
+    int rc = cluster_mon_command(cluster, json_pack("{s:s}", "prefix", "mgr stat"), &manager);
+
+    if (rc < 0)
+        return rc;
+    if (!json_is_true(json_object_get(manager, "available")))
+        return fail(-ENOTCONN, "the cluster has no active manager");
+    /* What the running manager uses, wherever it was set. */
+    rc = cluster_mgr_command(cluster,
+                             json_pack("{s:s, s:s+, s:s}", "prefix", "config show", "who", "mgr.",
+                                       json_text_at(manager, "active_name"), "key",
+                                       "mgr_stats_period"),
+                             &period);
+    if (rc < 0)
+        return rc;
+    if (json_number_value(period) < 1)
+        return fail(-EINVAL, "mgr_stats_period must be 1 or more");
+    *seconds = json_number_value(period);
+    return 0;
+}
+
+int source_read_manager(struct cluster *cluster, bool thorough, struct reading *reading)
+{
+    int last = thorough ? READ_LATENCY : READ_OPS;
+
+    for (int order = 0; order <= last && (order == 0 || reading->partial); order++) {
+        json_auto_t *report = NULL;
+        int rc = cluster_mgr_command(cluster,
+                                     json_pack("{s:s, s:s}", "prefix", "rbd perf image counters",
+                                               "sort_by", counter_names[order]),
+                                     &report);
+
+        if (rc == 0)
+            rc = reading_add_report(reading, report);
+        if (rc < 0)
+            return rc;
+    }
+    return 0;
+}
+
+/* A module's setting, or NULL. The monitors give some as text and some as JSON values. */
+static char *module_setting(struct cluster *cluster, const char *key)
+{
+    json_auto_t *value = NULL;
+    json_t *command =
+        json_pack("{s:s, s:s, s:s}", "prefix", "config get", "who", "mgr", "key", key);
+
+    if (cluster_mon_command(cluster, command, &value) < 0 || json_is_null(value))
+        return NULL;
+    return json_is_string(value) ? must_copy(json_string_value(value))
+                                 : json_dumps(value, JSON_ENCODE_ANY);
+}
+
+int source_find_prometheus(struct cluster *cluster, char **url, double *cached_for)
+{
+    json_auto_t *services = NULL;
+    int rc = cluster_mon_command(cluster, json_pack("{s:s}", "prefix", "mgr services"), &services);
+
+    if (rc < 0)
+        return rc;
+
+    const char *base = json_text_at(services, "prometheus");
+
+    if (!base)
+        return fail(-ENOENT, "the manager's prometheus module is not enabled");
+
+    AUTO_FREE char *cache = module_setting(cluster, "mgr/prometheus/cache");
+    AUTO_FREE char *interval = module_setting(cluster, "mgr/prometheus/scrape_interval");
+    bool cached = true;
+
+    *cached_for = 15;
+    if (interval)
+        parse_number(interval, cached_for);
+    if (cache && parse_switch(cache, &cached) == 0 && !cached)
+        *cached_for = 0;
+    *url = must_format("%s%smetrics", base, text_ends_with(base, "/") ? "" : "/");
+    return 0;
+}
+
+struct page {
+    struct reading *reading;
+    struct buffer line;
+};
+
+/* The page can be very long, so it is taken a line at a time. */
+static size_t take_page(char *bytes, size_t size, size_t count, void *argument)
+{
+    struct page *page = argument;
+    const char *end = bytes + size * count;
+
+    while (bytes < end) {
+        char *newline = memchr(bytes, '\n', (size_t)(end - bytes));
+
+        if (page->line.length < LINE_MAX_BYTES)
+            buffer_add(&page->line, bytes, (size_t)((newline ? newline : end) - bytes));
+        if (!newline)
+            break;
+        reading_add_metric(page->reading, buffer_text(&page->line));
+        buffer_truncate(&page->line, 0);
+        bytes = newline + 1;
+    }
+    return size * count;
+}
+
+int source_read_prometheus(const char *url, struct reading *reading)
+{
+    struct page page = {reading};
+    CURL *curl = curl_easy_init();
+
+    if (!curl)
+        return fail(-ENOMEM, "cannot set up libcurl");
+    curl_easy_setopt(curl, CURLOPT_URL, url);
+    curl_easy_setopt(curl, CURLOPT_PROXY, "");
+    curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
+    curl_easy_setopt(curl, CURLOPT_FAILONERROR, 1L);
+    curl_easy_setopt(curl, CURLOPT_TIMEOUT, (long)PAGE_TIMEOUT_SECONDS);
+    curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, take_page);
+    curl_easy_setopt(curl, CURLOPT_WRITEDATA, &page);
+
+    CURLcode code = curl_easy_perform(curl);
+
+    curl_easy_cleanup(curl);
+    buffer_free(&page.line);
+    if (code != CURLE_OK)
+        return fail(-EIO, "cannot fetch %s: %s", url, curl_easy_strerror(code));
+    if (reading->images.count == 0)
+        return fail(-ENODATA, "%s lists no images; see mgr/prometheus/rbd_stats_pools", url);
+    return 0;
+}
