@@ -9,10 +9,30 @@ shim_sources = files(
   'cluster/names.c',
   'cluster/path.c',
   'cluster/service.c',
+  'front/bulk.c',
+  'front/fan.c',
+  'front/forward.c',
+  'front/info.c',
+  'front/login.c',
+  'front/outcome.c',
+  'front/prepare.c',
+  'front/read.c',
+  'front/reply.c',
+  'front/report.c',
+  'front/request.c',
+  'front/settle.c',
+  'front/shim.c',
+  'front/stream.c',
+  'front/tempurl.c',
+  'front/token.c',
+  'front/write.c',
   'hints/belief.c',
   'hints/hint.c',
   'hints/ledger.c',
   'hints/notice.c',
+  'watch/health.c',
+  'watch/trust.c',
+  'watch/watch.c',
 )
 
 shim_needs = [common_http, dependency('libcurl'), dependency('libcrypto')]
@@ -20,3 +40,5 @@ shim = declare_dependency(
   link_with: static_library('shim', shim_sources, repair_sources, dependencies: shim_needs),
   dependencies: shim_needs,
 )
+
+executable('tenantry-swift', 'main.c', 'daemon.c', dependencies: shim, install: true)

@@ -1,8 +1,12 @@
-microhttpd = dependency('libmicrohttpd', version: '>= 0.9.72')
+microhttpd = dependency('libmicrohttpd', version: '>= 0.9.74')
 
 common_http_sources = files(
+  'exchange.c',
+  'framing.c',
   'headers.c',
+  'linger.c',
   'loop.c',
+  'server.c',
   'stack.c',
   'url.c',
 )

@@ -366,6 +366,14 @@ int call_wait(struct call *call)
     return call->status ? call->status : call_failure(call);
 }
 
+bool call_has_data(const struct call *call)
+{
+    const struct transfer *transfer = call->transfer;
+
+    return call->finished || transfer->filling.length ||
+           transfer->read_offset < transfer->reading.length;
+}
+
 ssize_t call_peek(struct call *call, const char **bytes)
 {
     struct transfer *transfer = call->transfer;

@@ -56,6 +56,8 @@ void call_end_body(struct call *call);
 
 /* Waits for the head of the answer. Returns its status, or an error. */
 int call_wait(struct call *call);
+/* Whether call_peek() would return at once. */
+bool call_has_data(const struct call *call);
 /* Waits for more of the body. Returns how many bytes are at `*bytes`, 0 at the end, or an error. */
 ssize_t call_peek(struct call *call, const char **bytes);
 /* Drops bytes that call_peek() showed. They stay valid until then. */

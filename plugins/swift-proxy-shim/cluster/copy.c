@@ -9,8 +9,9 @@
 
 /* A name that ends in "-" stands for all that begin with it. */
 static const char *const account_headers[] = {"X-Account-Meta-", "X-Account-Access-Control", NULL};
-static const char *const container_headers[] = {"X-Container-Meta-", "X-Container-Read",
-                                                "X-Container-Write", NULL};
+static const char *const container_headers[] = {"X-Container-Meta-",    "X-Container-Read",
+                                                "X-Container-Write",    "X-Container-Sync-To",
+                                                "X-Container-Sync-Key", NULL};
 static const char *const object_headers[] = {
     "X-Object-Meta-",
     "Content-Type",
@@ -25,6 +26,7 @@ static const char *const object_headers[] = {
     NULL,
 };
 static const char *const granting_headers[] = {
+    "X-Container-Sync-Key",
     "X-Container-Read",
     "X-Container-Write",
     "X-Account-Access-Control",

@@ -1,0 +1,270 @@
+/*
+ * A cluster's own bulk delete does not say which names it deleted, and each one that a cluster
+ * misses needs its hint. So the shim deletes them one by one, as the client, and writes the report.
+ */
+#include "plugins/swift-proxy-shim/front/bulk.h"
+
+#include <string.h>
+
+#include "plugins/common/clock.h"
+#include "plugins/common/http/loop.h"
+#include "plugins/common/http/url.h"
+#include "plugins/common/json.h"
+#include "plugins/swift-proxy-shim/front/read.h"
+#include "plugins/swift-proxy-shim/front/report.h"
+#include "plugins/swift-proxy-shim/front/write.h"
+
+/* These are Swift's defaults. */
+#define NAME_LIMIT       10000
+#define FAILURE_LIMIT    1000
+#define HEARTBEAT_PERIOD 10.0
+
+#define LIST_LIMIT    ((size_t)16 << 20)
+#define SEGMENT_LIMIT 100000
+#define AT_ONCE       8
+
+struct bulk {
+    struct visit *visit;
+    const struct request *request;
+    struct reply *reply;
+    const char *type;
+    struct report report;
+    bool quiet; /* the answer is no report */
+    double spoke_at;
+    char *const *batch;
+};
+
+static bool give_up(struct bulk *bulk, int status, const char *message)
+{
+    if (!bulk->report.message) {
+        bulk->report.status = status;
+        bulk->report.message = must_copy(message);
+    }
+    return false;
+}
+
+static void note_error(struct bulk *bulk, const char *name, int status, const char *text)
+{
+    AUTO_FREE char *line = must_format("%d %s", status, status_reason(status));
+    AUTO_BUFFER struct buffer encoded = {0};
+
+    url_encode(&encoded, name);
+    strings_add(&bulk->report.errors, buffer_text(&encoded));
+    strings_add(&bulk->report.errors, text ? text : line);
+    if (!bulk->report.message && bulk->report.status != 502)
+        bulk->report.status = status >= 500 ? 502 : 400;
+}
+
+/* A name that leaves no container would stand for the account itself. */
+static bool path_of(const struct bulk *bulk, const char *name, struct path *path)
+{
+    AUTO_BUFFER struct buffer encoded = {0};
+
+    url_encode(&encoded, bulk->request->path.account);
+    buffer_add_char(&encoded, '/');
+    url_encode(&encoded, name + strspn(name, "/"));
+    return path_parse(encoded.data, encoded.length, path) == 0 && path->container;
+}
+
+static void delete_one(void *argument, unsigned i)
+{
+    struct bulk *bulk = argument;
+    AUTO_PATH struct path path = {0};
+    AUTO_REPLY struct reply reply = {.status = 412};
+
+    if (path_of(bulk, bulk->batch[i], &path)) {
+        AUTO_REQUEST struct request request = request_derive(bulk->request, "DELETE", &path, "");
+
+        write_serve(bulk->visit, &request, &reply);
+    }
+    if (status_ok(reply.status))
+        bulk->report.deleted++;
+    else if (reply.status == 404)
+        bulk->report.not_found++;
+    else
+        note_error(bulk, bulk->batch[i], reply.status, NULL);
+}
+
+static void begin_report(struct bulk *bulk)
+{
+    reply_text(bulk->reply, 200,
+               text_ends_with(bulk->type, "/xml") ? "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n"
+                                                  : "");
+    headers_set(&bulk->reply->headers, "Content-Type", bulk->type);
+}
+
+/* White space now and then keeps the client, and whatever is in between, waiting. */
+static void send_heartbeat(struct bulk *bulk)
+{
+    struct exchange *exchange = bulk->visit->exchange;
+    struct reply *reply = bulk->reply;
+
+    if (bulk->quiet || clock_now() < bulk->spoke_at + HEARTBEAT_PERIOD)
+        return;
+    bulk->spoke_at = clock_now();
+    if (!reply->sent) {
+        begin_report(bulk);
+        exchange_start_reply(exchange, reply->status, &reply->headers, LENGTH_UNKNOWN);
+        reply->sent = true;
+    }
+    buffer_add_char(&reply->body, ' ');
+    if (exchange_write(exchange, reply->body.data, reply->body.length) < 0)
+        give_up(bulk, 499, failure());
+    buffer_truncate(&reply->body, 0);
+}
+
+static void delete_all(struct bulk *bulk, char *const *names, size_t count)
+{
+    for (size_t done = 0; done < count && !bulk->report.message; done += AT_ONCE) {
+        bulk->batch = names + done;
+        tasks_run((unsigned)(count - done < AT_ONCE ? count - done : AT_ONCE), delete_one, bulk);
+        if (bulk->report.errors.count / 2 >= FAILURE_LIMIT)
+            give_up(bulk, 400, "Max delete failures exceeded");
+        send_heartbeat(bulk);
+    }
+}
+
+static bool read_names(struct bulk *bulk, struct strings *names)
+{
+    const char *type = headers_get(&bulk->request->headers, "Content-Type");
+    AUTO_BUFFER struct buffer body = {0};
+    const char *bytes;
+    ssize_t length;
+
+    if (type && *type && !text_starts_with(type, "text/plain"))
+        return give_up(bulk, 406, "The list of names must be text/plain.");
+    while ((length = exchange_read(bulk->visit->exchange, &bytes)) > 0 && body.length <= LIST_LIMIT)
+        buffer_add(&body, bytes, (size_t)length);
+    if (length < 0 || report_parse_names(buffer_text(&body), body.length, names) < 0)
+        return give_up(bulk, 400, failure());
+    if (length > 0 || names->count > NAME_LIMIT)
+        return give_up(bulk, 413, "Maximum Bulk Deletes: 10000 per request");
+    return names->count || give_up(bulk, 400, "Invalid bulk delete.");
+}
+
+/* Objects go first, so that their containers can go too. */
+static void delete_listed(struct bulk *bulk)
+{
+    AUTO_STRINGS struct strings names = {0};
+    AUTO_STRINGS struct strings objects = {0};
+    AUTO_STRINGS struct strings containers = {0};
+
+    if (!read_names(bulk, &names))
+        return;
+    for (size_t i = 0; i < names.count; i++) {
+        const char *slash = strchr(names.items[i] + strspn(names.items[i], "/"), '/');
+
+        strings_add(slash && slash[1] ? &objects : &containers, names.items[i]);
+    }
+    delete_all(bulk, objects.items, objects.count);
+    delete_all(bulk, containers.items, containers.count);
+}
+
+/* Its segments, or NULL after noting why not. */
+static json_t *read_manifest(struct bulk *bulk, const char *name)
+{
+    AUTO_PATH struct path path = {0};
+    AUTO_REPLY struct reply reply = {.status = 412};
+
+    if (path_of(bulk, name, &path)) {
+        AUTO_REQUEST struct request request =
+            request_derive(bulk->request, "GET", &path, "multipart-manifest=get");
+
+        read_whole(bulk->visit, &request, &reply);
+    }
+    bool large = swift_true(headers_get(&reply.headers, "X-Static-Large-Object"));
+    json_auto_t *segments = large ? json_loads(buffer_text(&reply.body), 0, NULL) : NULL;
+
+    if (reply.status == 200 && json_is_array(segments))
+        return TAKE(segments);
+    if (reply.status == 404)
+        bulk->report.not_found++;
+    else if (reply.status == 200 && !large)
+        note_error(bulk, name, 400, "Not an SLO manifest");
+    else
+        note_error(bulk, name, reply.status,
+                   reply.status == 401 ? NULL : "Unable to load SLO manifest or segment.");
+    return NULL;
+}
+
+/* Lists each manifest before those within it. */
+static void list_parts(struct bulk *bulk, const char *top, struct strings *manifests,
+                       struct strings *segments)
+{
+    AUTO_STRINGS struct strings found = {0};
+
+    strings_add(&found, top);
+    for (size_t next = 0; next < found.count; next++) {
+        json_auto_t *parts = read_manifest(bulk, found.items[next]);
+        json_t *part;
+        size_t i;
+
+        if (parts)
+            strings_add(manifests, found.items[next]);
+        json_array_foreach (parts, i, part) {
+            const char *name = json_text_at(part, "name");
+
+            if (name && !json_is_true(json_object_get(part, "sub_slo")))
+                strings_add(segments, name);
+            else if (name && !strings_contain(&found, name))
+                strings_add(&found, name);
+        }
+        if (found.count > NAME_LIMIT || segments->count > SEGMENT_LIMIT) {
+            give_up(bulk, 400, "Too many buffered slo segments to delete.");
+            return;
+        }
+    }
+}
+
+/* Manifests go last, and stay if a cluster failed, so that trying again finds what is left. */
+static void delete_large_object(struct bulk *bulk)
+{
+    const struct path *path = &bulk->request->path;
+    AUTO_FREE char *top = must_format("/%s/%s", path->container, path->object);
+    AUTO_STRINGS struct strings manifests = {0};
+    AUTO_STRINGS struct strings segments = {0};
+
+    list_parts(bulk, top, &manifests, &segments);
+    delete_all(bulk, segments.items, segments.count);
+    for (size_t left = manifests.count; left && bulk->report.status != 502; left--)
+        delete_all(bulk, manifests.items + left - 1, 1);
+}
+
+static void answer_quietly(const struct bulk *bulk)
+{
+    const struct report *report = &bulk->report;
+    const char *error = report->errors.count ? report->errors.items[1] : report->message;
+    int status = error ? (int)strtol(error, NULL, 10) : report->deleted ? 204 : 404;
+
+    reply_refusal(bulk->reply, bulk->request, status ? status : report->status, error ? error : "");
+}
+
+void bulk_serve(struct visit *visit, const struct request *request, struct reply *reply)
+{
+    const char *type = report_type(headers_get(&request->headers, "Accept"));
+    AUTO_FREE char *async = query_get(request->query, "async");
+    struct bulk bulk = {visit,      request,
+                        reply,      type ? type : "text/plain",
+                        {200},      request->route == ROUTE_MANIFEST_DELETE && swift_true(async),
+                        clock_now()};
+
+    if (!type && !bulk.quiet)
+        give_up(&bulk, 406, "A report can be text/plain, application/json or application/xml.");
+    else if (request->route == ROUTE_BULK_DELETE)
+        delete_listed(&bulk);
+    else
+        delete_large_object(&bulk);
+
+    if (bulk.quiet) {
+        answer_quietly(&bulk);
+    } else if (reply->sent) {
+        buffer_add_text(&reply->body, "\r\n\r\n");
+        report_write(&bulk.report, bulk.type, &reply->body);
+        if (exchange_write(visit->exchange, reply->body.data, reply->body.length) == 0)
+            exchange_end(visit->exchange);
+    } else {
+        begin_report(&bulk);
+        report_write(&bulk.report, bulk.type, &reply->body);
+    }
+    report_free(&bulk.report);
+}

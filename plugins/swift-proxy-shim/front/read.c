@@ -1,0 +1,167 @@
+/*
+ * Nothing is sent to the client before the head of a good answer has come, or all of a short one,
+ * so until then any cluster can stand in. A 404 is tried on the other believed clusters too:
+ * without a hint that it was deleted, an object that one of them lacks is still the client's.
+ */
+#include "plugins/swift-proxy-shim/front/read.h"
+
+#include <string.h>
+
+#include "plugins/swift-proxy-shim/front/fan.h"
+#include "plugins/swift-proxy-shim/front/stream.h"
+#include "plugins/swift-proxy-shim/repair/repair.h"
+
+#define SHORT_BODY (32 * 1024)
+#define NONE       MAX_CLUSTERS
+
+struct reading {
+    struct fan fan;
+    bool wants_whole;
+    cluster_set untried;
+    unsigned not_found; /* the first cluster that said 404, or NONE */
+};
+
+/* The policy that chooses among equally believed clusters. */
+static unsigned choose(const struct shim *shim, cluster_set candidates)
+{
+    cluster_set rested = candidates & watch_usable(shim->watch, 1);
+
+    return set_first(rested ? rested : candidates);
+}
+
+static bool is_listing(const struct request *request)
+{
+    return !request->path.object && request_is(request, "GET");
+}
+
+static bool should_collect(const struct reading *reading, const struct call *call)
+{
+    const struct request *request = reading->fan.request;
+    int64_t length = header_number(headers_get(&call->response, "Content-Length"));
+
+    return reading->wants_whole || request_is(request, "HEAD") || call->status >= 300 ||
+           call->status == 204 || (length >= 0 && length <= SHORT_BODY) ||
+           (is_listing(request) && call->cluster->names.account_count);
+}
+
+/* A large object or a link is made of others, which the lookup for its own name did not cover. */
+static bool believes_parts(const struct reading *reading, const struct call *call)
+{
+    const struct request *request = reading->fan.request;
+    const struct headers *headers = &call->response;
+    AUTO_PATH struct path target = {0};
+    const char *link = headers_get(headers, "Content-Location");
+    struct question question = {&(struct path){request->path.account}, REACH_EVERYTHING,
+                                call->cluster->bit};
+
+    if (!request->path.object || (!link && !headers_get(headers, "X-Static-Large-Object") &&
+                                  !headers_get(headers, "X-Object-Manifest")))
+        return true;
+    if (!watch_believe(reading->fan.visit->shim->watch, &question).belief.state)
+        return false;
+    if (!link || !text_starts_with(link, "/v1/") ||
+        path_parse(link + 4, strlen(link + 4), &target) < 0)
+        return true;
+    AUTO_FREE char *account = names_account(&call->cluster->names, target.account, TO_CLIENT);
+
+    question.path = &(struct path){account};
+    return account && watch_believe(reading->fan.visit->shim->watch, &question).belief.state;
+}
+
+/* Whether this cluster's answer is the one to give. `others` are believed too, and not yet tried.
+ */
+static bool try_cluster(struct reading *reading, unsigned i, cluster_set others, bool looked_up)
+{
+    struct fan *fan = &reading->fan;
+    bool spare = others || reading->not_found != NONE;
+    bool maybe_spare = reading->untried & watch_reachable(fan->visit->shim->watch);
+    struct wait wait = {GOAL_HEAD, !spare && !maybe_spare, spare ? 1 : GRACE_STREAM};
+
+    fan_ask(fan, 1U << i, wait);
+    wait.goal = GOAL_WHOLE;
+    if (fan_result(fan, i) > 0 && should_collect(reading, fan->legs[i].call))
+        fan_await(fan, 1U << i, wait);
+    int status = fan_result(fan, i);
+
+    if (fan_is_void(fan, i))
+        return false;
+    if (looked_up && !believes_parts(reading, fan->legs[i].call)) {
+        fan_drop(fan, 1U << i);
+        return false;
+    }
+    if (status == 404 && reading->not_found == NONE)
+        reading->not_found = i;
+    return reading->not_found == NONE || (status != 404 && status != 401 && status != 403);
+}
+
+/* The leg with the answer, or NONE. */
+static unsigned find_answer(struct reading *reading)
+{
+    const struct request *request = reading->fan.request;
+    const struct shim *shim = reading->fan.visit->shim;
+    struct question question = {&request->path, request->path.object ? REACH_ITSELF : REACH_LISTING,
+                                .access_only = request_is(request, "OPTIONS")};
+
+    while ((question.among = reading->untried) && reading->not_found == NONE) {
+        struct answer answer = watch_believe(shim->watch, &question);
+        cluster_set candidates = question.access_only ? answer.belief.access : answer.belief.state;
+
+        if (!candidates)
+            break;
+        while (candidates) {
+            unsigned i = choose(shim, candidates);
+
+            candidates &= ~(1U << i);
+            reading->untried &= ~(1U << i);
+            if (try_cluster(reading, i, candidates, answer.looked_up))
+                return i;
+            candidates &= watch_reachable(shim->watch);
+        }
+    }
+    return reading->not_found;
+}
+
+static void serve(struct visit *visit, const struct request *request, bool wants_whole,
+                  struct reply *reply)
+{
+    const struct shim *shim = visit->shim;
+    const struct path *path = &request->path;
+    struct reading reading = {{visit, request}, wants_whole, shim->mirror->all, NONE};
+    unsigned i = find_answer(&reading);
+
+    if (i == NONE) {
+        fan_relay_failure(&reading.fan, shim->mirror->all,
+                          "No cluster that is up to date on this can be reached.", reply);
+        fan_free(&reading.fan);
+        return;
+    }
+    struct call *call = reading.fan.legs[i].call;
+    bool collected = should_collect(&reading, call);
+
+    if (status_ok(call->status) && (is_listing(request) || reading.not_found != NONE))
+        repairer_note_listing(shim->repairer, &(struct path){path->account, path->container});
+    fan_relay(&reading.fan, i, reply);
+    if (reply->status != call->status) {
+        /* The shim has put an answer of its own in its place. */
+    } else if (request_is(request, "HEAD") && reply->status != 204) {
+        exchange_start_reply(visit->exchange, reply->status, &reply->headers,
+                             header_number(headers_get(&reply->headers, "Content-Length")));
+        exchange_end(visit->exchange);
+        reply->sent = true;
+    } else if (!collected) {
+        stream_reply(&reading.fan, i, reply);
+    } else if (is_listing(request)) {
+        reply_translate_listing(reply, call->cluster);
+    }
+    fan_free(&reading.fan);
+}
+
+void read_serve(struct visit *visit, const struct request *request, struct reply *reply)
+{
+    serve(visit, request, false, reply);
+}
+
+void read_whole(struct visit *visit, const struct request *request, struct reply *reply)
+{
+    serve(visit, request, true, reply);
+}

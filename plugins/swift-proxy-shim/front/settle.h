@@ -1,0 +1,32 @@
+/*
+ * What a write owes the protocol between the clusters' answers and its own: the comparison that
+ * finds a lost race, and the hint. See docs/swift-consistency.md.
+ */
+#pragma once
+
+#include "plugins/swift-proxy-shim/front/fan.h"
+
+struct settlement {
+    struct shim *shim;
+    const struct request *request;
+    char *name;
+    uint64_t stamp;
+    double began;
+
+    /* The caller fills these in when the clusters have answered. */
+    cluster_set believed;
+    cluster_set holders; /* they are as the write wants them */
+    cluster_set changed; /* those of them that it has changed */
+};
+
+/* Call before anything is sent to a cluster, and settle_end() when the write is over. */
+void settle_begin(struct settlement *settlement, struct shim *shim, const struct request *request);
+void settle_end(struct settlement *settlement);
+
+/*
+ * Waits until the write may be acknowledged with the answer of leg `speaker`. If it may not, fails
+ * with a message for the client.
+ */
+int settle_success(struct settlement *settlement, const struct fan *fan, unsigned speaker);
+/* For a write that failed as a whole: has repair take it back from the clusters that it changed. */
+void settle_failure(struct settlement *settlement, const struct fan *fan);

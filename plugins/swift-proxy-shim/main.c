@@ -1,0 +1,21 @@
+/* tenantry-swift: the daemon that mirrors Swift clusters, and the `rais` commands. */
+#include "plugins/swift-proxy-shim/daemon.h"
+#include "plugins/swift-proxy-shim/repair/repair.h"
+
+int main(int argc, char **argv)
+{
+    static const struct command *const commands[] = {
+        &swift_daemon_command,
+        &rais_status_command,
+        &rais_scrub_command,
+        &rais_repair_command,
+        NULL,
+    };
+    static const struct program program = {
+        "tenantry-swift",
+        "Mirrors accounts, containers and objects across Swift clusters.",
+        commands,
+    };
+
+    return program_main(&program, argc, argv);
+}

@@ -1,0 +1,286 @@
+/*
+ * Suspicion is the cheap, coarse half of belief: a cluster that no hint names needs no lookup.
+ * The lease makes it safe. A hint's writer waits until every instance must have seen some hint
+ * that names the same cluster, and each stays suspicious for long enough to see the next.
+ */
+#include "plugins/common/clock.h"
+#include "plugins/swift-proxy-shim/watch/view.h"
+
+/* A writer's sighting and a reader's may each be a lease old, and the new hint needs a third. */
+#define SUSPICION_TIME (3 * LEDGER_LEASE)
+/* Below a name, this many hints of one group are read. More mean that it is not believed. */
+#define BELOW_LIMIT 1000
+
+bool watch_is_fresh(const struct watch *watch, cluster_set clusters)
+{
+    double now = clock_now();
+
+    FOREACH_CLUSTER (i, clusters)
+        if (now - watch->views[i].surveyed_at > LEDGER_LEASE)
+            return false;
+    return true;
+}
+
+bool watch_has_peers(const struct watch *watch)
+{
+    FOREACH_CLUSTER (i, watch_reachable(watch)) {
+        const struct strings *ids = &watch->views[i].survey.instances;
+
+        if (ids->count > (size_t)strings_contain(ids, watch->id.text))
+            return true;
+    }
+    return false;
+}
+
+void memory_replace(struct memory *memory, struct hints *hints, double began, bool partial)
+{
+    size_t kept = 0;
+
+    if (began < memory->listed_at)
+        return;
+    hints_free(&memory->listed);
+    memory->listed = *hints;
+    *hints = (struct hints){0};
+    memory->listed_at = began;
+    memory->partial = partial;
+    for (size_t i = 0; i < memory->own_count; i++)
+        if (memory->own[i].stored_at >= began)
+            memory->own[kept++] = memory->own[i];
+    memory->own_count = kept;
+}
+
+static void note_named(struct view *view, double seen_at)
+{
+    if (seen_at - view->named_at > LEDGER_LEASE)
+        view->named_since = clock_now();
+    view->named_at = fmax(view->named_at, seen_at);
+}
+
+void view_absorb(struct view *view, struct survey *survey, double began)
+{
+    struct watch *watch = view->watch;
+    double now = clock_now();
+    bool gap = now - view->surveyed_at > LEDGER_LEASE;
+    cluster_set mending = view->survey.mending | survey->mending;
+
+    if (survey->complete)
+        memory_replace(&view->memory, &survey->hints, began, false);
+    else if (view->survey.complete || !view->memory.listed_at)
+        task_wake(view->keeper);
+    if (!survey->complete && !view->memory.listed_at)
+        view->memory.partial = true;
+    survey_free(&view->survey);
+    view->survey = *survey;
+    *survey = (struct survey){0};
+    view->surveyed_at = began;
+    view->trying_since = 0;
+
+    bool peers = watch_has_peers(watch);
+
+    if (gap || peers)
+        watch->company_at = now;
+    FOREACH_CLUSTER (i, watch->mirror->all) {
+        struct view *other = &watch->views[i];
+
+        if ((view->survey.missed | view->survey.mending) & 1U << i)
+            note_named(other, began);
+        if (mending & 1U << i)
+            other->mended_at = now;
+        if (gap && peers && other != view)
+            other->doubted_until = now + SUSPICION_TIME - LEDGER_LEASE;
+    }
+}
+
+static cluster_set unfilled(const struct watch *watch)
+{
+    cluster_set surveyed = 0, members = 0;
+
+    FOREACH_CLUSTER (i, watch->mirror->all) {
+        surveyed |= (cluster_set)(watch->views[i].surveyed_at > 0) << i;
+        members |= (cluster_set)watch->views[i].survey.member << i;
+    }
+    return watch->founding ? 0 : ledger_unfilled(surveyed, members);
+}
+
+static cluster_set suspects_since(const struct watch *watch, double time)
+{
+    cluster_set set = unfilled(watch), reachable = watch_reachable(watch);
+
+    FOREACH_CLUSTER (i, watch->mirror->all) {
+        const struct view *view = &watch->views[i];
+
+        set |= view->survey.missed;
+        if (view->memory.own_count)
+            set |= view->memory.own_missed;
+        if (time < fmax(view->named_at + SUSPICION_TIME, view->doubted_until))
+            set |= 1U << i;
+        if (reachable & 1U << i && !watch_is_fresh(watch, 1U << i))
+            set |= watch->mirror->all & ~(1U << i);
+    }
+    return set;
+}
+
+bool watch_alone_since(const struct watch *watch, double time)
+{
+    return watch->company_at < time && !watch_has_peers(watch) && !suspects_since(watch, time);
+}
+
+cluster_set watch_mended_since(const struct watch *watch, double time)
+{
+    cluster_set set = 0;
+
+    FOREACH_CLUSTER (i, watch->mirror->all)
+        if (watch->views[i].mended_at >= time)
+            set |= 1U << i;
+    FOREACH_CLUSTER (i, watch_reachable(watch))
+        set |= watch->views[i].survey.mending & 1U << i;
+    return set;
+}
+
+void watch_publish(struct watch *watch, const struct hint *hint)
+{
+    double now = clock_now(), known_at = 0;
+
+    FOREACH_CLUSTER (i, hint->found_on) {
+        struct memory *memory = &watch->views[i].memory;
+
+        memory->own_missed = hint->missed | (memory->own_count ? memory->own_missed : 0);
+        if (memory->own_count < REMEMBERED_LIMIT)
+            *APPEND(memory->own, memory->own_count, memory->own_capacity) =
+                (struct own_hint){*hint, now};
+        else
+            memory->partial = true;
+    }
+    FOREACH_CLUSTER (i, hint->missed) {
+        note_named(&watch->views[i], now);
+        known_at = fmax(known_at, watch->views[i].named_since + LEDGER_LEASE);
+    }
+    if (known_at > now && (watch_has_peers(watch) || !watch_is_fresh(watch, hint->found_on)))
+        task_sleep(known_at - now);
+}
+
+/* The hints that bear on one question. */
+struct inquiry {
+    struct watch *watch;
+    struct hint_key key;
+    enum reach reach;
+    struct hints hints;
+    cluster_set unknown; /* named by hints that could not all be read */
+};
+
+static void consider(struct inquiry *inquiry, const struct hint *hint)
+{
+    if (hint_key_within(&inquiry->key, &hint->key) ||
+        (inquiry->reach != REACH_ITSELF && hint_key_within(&hint->key, &inquiry->key)))
+        hints_add(&inquiry->hints, hint);
+}
+
+static void recollect(struct inquiry *inquiry, const struct view *view)
+{
+    const struct memory *memory = &view->memory;
+
+    for (size_t i = 0; i < memory->listed.count; i++)
+        consider(inquiry, &memory->listed.items[i]);
+    for (size_t i = 0; i < memory->own_count; i++)
+        consider(inquiry, &memory->own[i].hint);
+    if (memory->partial)
+        inquiry->unknown |= view->survey.missed & ~view->cluster->bit;
+}
+
+static int look_below(struct inquiry *inquiry, struct cluster *cluster, const char *group)
+{
+    AUTO_BUFFER struct buffer prefix = {0};
+    struct hints *hints = &inquiry->hints;
+
+    buffer_add_text(&prefix, group);
+    hint_key_prefix(&prefix, &inquiry->key, true);
+    int count =
+        ledger_list(cluster, inquiry->watch->mirror, prefix.data, NULL, BELOW_LIMIT, hints, NULL);
+
+    if (count == BELOW_LIMIT)
+        inquiry->unknown |= hints->items[hints->count - 1].missed;
+    return count;
+}
+
+/* For a ledger that is too long for a survey to show. */
+static void look_up(struct inquiry *inquiry, const struct view *view)
+{
+    AUTO_STRINGS struct strings groups = {0};
+    cluster_set named = view->survey.missed;
+    struct hint_key outer = inquiry->key;
+    int result = 0;
+
+    for (size_t i = 0; i < view->survey.groups.count; i++)
+        strings_add(&groups, view->survey.groups.items[i]); /* the next survey frees those */
+    for (outer.depth = 1; result >= 0 && outer.depth <= inquiry->key.depth; outer.depth++)
+        result = ledger_find(view->cluster, inquiry->watch->mirror, &groups, &outer, false,
+                             &inquiry->hints, NULL);
+    for (size_t i = 0; result >= 0 && inquiry->reach != REACH_ITSELF && i < groups.count; i++)
+        result = look_below(inquiry, view->cluster, groups.items[i]);
+    if (result < 0)
+        inquiry->unknown |= named;
+}
+
+static void gather(struct inquiry *inquiry)
+{
+    struct watch *watch = inquiry->watch;
+    /* A lone cluster's ledger can tell of nothing that it has missed itself. */
+    bool lone = set_size(watch_reachable(watch)) < 2;
+
+    if (!lone)
+        watch_refresh(watch);
+    cluster_set reachable = watch_reachable(watch);
+
+    FOREACH_CLUSTER (i, watch->mirror->all) {
+        const struct view *view = &watch->views[i];
+
+        if (!lone && reachable & 1U << i && !view->survey.complete)
+            look_up(inquiry, view);
+        else
+            recollect(inquiry, view);
+    }
+}
+
+static struct answer believe_once(struct watch *watch, const struct question *question)
+{
+    cluster_set trusted =
+        question->among & watch_usable(watch, 1) & ~suspects_since(watch, clock_now());
+
+    if (trusted)
+        return (struct answer){{trusted, trusted}};
+    if (!(question->among & watch_reachable(watch)))
+        return (struct answer){.looked_up = true};
+    struct inquiry inquiry = {watch, hint_key_of(question->path), question->reach};
+
+    gather(&inquiry);
+    struct evidence evidence = {&inquiry.hints, watch->mirror->all, unfilled(watch)};
+    struct belief belief = belief_about(&evidence, &inquiry.key, question->reach);
+    cluster_set possible = question->among & watch_reachable(watch) & ~inquiry.unknown;
+
+    hints_free(&inquiry.hints);
+    return (struct answer){{belief.access & possible, belief.state & possible}, true};
+}
+
+struct answer watch_believe(struct watch *watch, const struct question *question)
+{
+    struct answer answer = believe_once(watch, question);
+    cluster_set down = question->among & ~watch_reachable(watch);
+
+    if (!down || (question->access_only ? answer.belief.access : answer.belief.state))
+        return answer;
+    watch_look_again(watch);
+    return down & watch_reachable(watch) ? believe_once(watch, question) : answer;
+}
+
+bool watch_awaits_repair(struct watch *watch, const struct path *path, cluster_set clusters)
+{
+    struct inquiry inquiry = {watch, hint_key_of(path), REACH_ITSELF};
+    cluster_set named = unfilled(watch);
+
+    if (!(named & clusters))
+        gather(&inquiry);
+    for (size_t i = 0; i < inquiry.hints.count; i++)
+        named |= inquiry.hints.items[i].missed;
+    hints_free(&inquiry.hints);
+    return (named | inquiry.unknown) & clusters;
+}
