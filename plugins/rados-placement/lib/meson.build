@@ -23,3 +23,6 @@ libtenantry = declare_dependency(
   include_directories: include_directories('.'),
   dependencies: [rados, rbd],
 )
+
+executable('guestbook', meson.project_source_root() / 'examples/libtenantry/guestbook.c',
+  dependencies: libtenantry)

@@ -1,0 +1,17 @@
+"""A site for the tests of moves, and a new tenant in it for each."""
+import pytest
+
+from harness.moves import Site
+
+
+@pytest.fixture(scope="session")
+def site(sandbox, ceph):
+    site = Site(sandbox, ceph)
+    site.add(pool=site.b)
+    yield site
+    site.close()
+
+
+@pytest.fixture
+def tenant(site):
+    return site.add()

@@ -1,0 +1,55 @@
+/*
+ * Preloaded into a program, kills it at an exact point in its dealings with Ceph.
+ *
+ *   KILL_AFTER_RECORD=TEXT    once a catalog record that contains TEXT has been written
+ *   KILL_BEFORE_METHOD=NAME:N as librbd is about to call that OSD class method for the Nth time
+ */
+#include <dlfcn.h>
+#include <rados/librados.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+
+#pragma GCC visibility push(default)
+
+#define NEXT(function) ((__typeof__(function) *)dlsym(RTLD_NEXT, #function))
+
+static _Thread_local bool doomed;
+
+void rados_write_op_omap_set(rados_write_op_t write_op, char const *const *keys,
+                             char const *const *vals, const size_t *lens, size_t num)
+{
+    const char *text = getenv("KILL_AFTER_RECORD");
+    for (size_t i = 0; text && i < num; i++)
+        doomed |= memmem(vals[i], lens[i], text, strlen(text)) != NULL;
+    NEXT(rados_write_op_omap_set)(write_op, keys, vals, lens, num);
+}
+
+int rados_write_op_operate(rados_write_op_t write_op, rados_ioctx_t io, const char *oid,
+                           time_t *mtime, int flags)
+{
+    int rc = NEXT(rados_write_op_operate)(write_op, io, oid, mtime, flags);
+    if (doomed && rc == 0)
+        raise(SIGKILL);
+    doomed = false;
+    return rc;
+}
+
+/* librados::ObjectOperation::exec(const char *class, const char *method, bufferlist &input) */
+#define EXEC "_ZN8librados7v14_2_015ObjectOperation4execEPKcS3_RN4ceph6buffer7v15_2_04listE"
+
+void add_method_call(void *op, const char *class, const char *method, void *input) __asm__(EXEC);
+
+void add_method_call(void *op, const char *class, const char *method, void *input)
+{
+    static atomic_long calls;
+    const char *point = getenv("KILL_BEFORE_METHOD");
+    size_t length = strlen(method);
+
+    if (point && strncmp(point, method, length) == 0 && point[length] == ':' &&
+        ++calls == strtol(point + length + 1, NULL, 10))
+        raise(SIGKILL);
+    ((__typeof__(add_method_call) *)dlsym(RTLD_NEXT, EXEC))(op, class, method, input);
+}

@@ -1,0 +1,142 @@
+"""Movers and applications that are killed, or stall, at the worst moments."""
+import os
+import signal
+
+import rbd
+
+from harness.moves import Writer
+from harness.sandbox import wait_for
+
+# The record after which a mover dies, and the state that the journal is then in.
+STEPS = [
+    ('"state":"checking"', "checking"),
+    ('"next":{', "copying"),
+    ('"state":"catching-up"', "catching-up"),
+    ('"state":"switching"', "switching"),
+    ('"closed":true', "switching"),
+    ('"closed":false,"switched":MOVE', "switching"),
+    ('"state":"deleting"', "deleting"),
+    ('"state":"images"', "images"),
+    ('"name":"volume"', "images"),
+    ('"verified":true', "images"),
+    ('"state":"finishing"', "finishing"),
+]
+
+
+def kill_mover(tenant, *words, **point):
+    mover = tenant.start_move(*words, env=tenant.killing(**point))
+    assert mover.wait() == -signal.SIGKILL, (point, mover.output())
+
+
+def test_the_mover_is_killed_in_every_state(site, tenant):
+    objects = tenant.fill(site.a, 300)
+    tenant.use("create", "volume")
+    with Writer(tenant, "churn") as writer, Writer(tenant, "hold", "volume") as holder:
+        for record, state in STEPS:
+            if "MOVE" in record:
+                record = record.replace("MOVE", str(tenant.journal()["id"]))
+            kill_mover(tenant, site.b, KILL_AFTER_RECORD=record)
+            assert tenant.state() == state
+            writer.goes_on()
+            holder.goes_on()
+        assert tenant.move(site.b)["left"] == []
+
+    assert writer.totals()[1] == 0
+    assert objects.items() <= tenant.objects(site.b).items()
+    assert tenant.names(site.a) == tenant.rbd_objects(site.a) == set()
+    assert tenant.pools() == [site.b]
+
+
+def test_the_mover_is_killed_while_it_undoes_a_move(site, tenant):
+    objects = tenant.fill(site.a, 50)
+    kill_mover(tenant, site.b, KILL_AFTER_RECORD='"closed":true')
+    kill_mover(tenant, "--cancel", KILL_AFTER_RECORD='"state":"undoing"')
+    assert tenant.move("--resume")["state"] == "cancelled"
+    assert (tenant.objects(site.a), tenant.names(site.b)) == (objects, set())
+
+
+def test_the_mover_is_killed_inside_each_step_of_a_migration(site, tenant):
+    data = os.urandom(1 << 20)
+    tenant.use("create", "base")
+    with tenant.image(site.a, "base") as image:
+        image.write(data, 0)
+        image.metadata_set("owner", "acme")
+        image.create_snap("gold")
+        image.protect_snap("gold")
+    tenant.use("clone", "base", "gold", "clone")
+
+    for method in ("dir_remove_image:1",     # half in the trash
+                   "migration_set:1",        # in the trash, and not yet marked
+                   "create:1",               # the target has a name and no header
+                   "migration_set:2",        # the target looks like an empty image
+                   "parent_attach:1"):       # its clone is between two parents
+        kill_mover(tenant, site.b, "--images", "base", KILL_BEFORE_METHOD=method)
+    kill_mover(tenant, "--resume", KILL_AFTER_RECORD='"verified":true')
+    kill_mover(tenant, "--resume", KILL_BEFORE_METHOD="snapshot_remove:1")  # half committed
+    assert tenant.move("--resume")["left"] == []
+
+    for pool, name, snapshot in ((site.b, "base", "gold"), (site.a, "clone", None)):
+        with tenant.image(pool, name, snapshot=snapshot) as image:
+            assert image.read(0, len(data)) == data and image.metadata_get("owner") == "acme"
+    with tenant.open(site.a) as io:
+        assert list(rbd.RBD().trash_list(io)) == []
+    assert len([name for name in tenant.rbd_objects(site.a) if "header" in name]) == 1
+
+
+def test_a_holder_is_not_kept_waiting_by_a_mover_that_dies_during_its_pause(site, tenant):
+    tenant.use("create", "volume")
+    with Writer(tenant, "hold", "volume") as holder:
+        mover = tenant.start_move(site.b)
+        holder.process.wait_for_output("drained")
+        mover.kill()
+        holder.goes_on()
+        assert tenant.use("locate", "volume").strip() == site.b
+        assert tenant.move(site.b)["images"] == 1
+
+
+def test_opening_an_image_mends_the_handover_that_its_killed_holder_left(site, tenant):
+    tenant.use("create", "volume")
+    with tenant.image(site.a, "volume") as image:
+        image.metadata_set("owner", "acme")
+    holder = Writer(tenant, "hold", "volume",
+                    env=tenant.killing(KILL_BEFORE_METHOD="migration_set:2"))
+    with tenant.image(site.a, "volume", read_only=True) as image:
+        [watcher] = image.watchers_list()
+    mover = tenant.start_move(site.b)
+    assert holder.process.wait() == -signal.SIGKILL
+    mover.kill()
+    # Spares the test the half minute until its watches lapse.
+    site.mon("osd blocklist", blocklistop="add", addr=watcher["addr"])
+
+    assert tenant.use("locate", "volume").strip() == site.a
+    with tenant.image(site.a, "volume") as image:
+        assert image.metadata_get("owner") == "acme"
+    assert tenant.rbd_objects(site.b) == set()
+    assert tenant.move("--resume")["images"] == 1
+
+
+def test_a_stalled_mover_is_fenced_and_overwrites_nothing(site, tenant):
+    objects = tenant.fill(site.a, 60, 10_000)
+    stalled = tenant.start_move(site.b, "--rate", "20K")
+    wait_for(lambda: tenant.names(site.b))
+    stalled.signal(signal.SIGSTOP)
+
+    tenant.move(site.b)
+    with tenant.open(site.b) as io:
+        for name in objects:
+            io.write_full(name, b"newer")
+    stalled.signal(signal.SIGCONT)
+
+    assert stalled.wait() == 1 and "taken over" in stalled.output()
+    assert tenant.objects(site.b) == dict.fromkeys(objects, b"newer")
+
+
+def test_a_stalled_application_is_not_told_that_its_late_write_succeeded(site, tenant):
+    tenant.use("put", "file", "current")
+    with tenant.start("stall", "file").wait_for_output("stalling") as application:
+        assert tenant.move(site.b)["objects"] == 1
+        application.signal(signal.SIGCONT)
+        assert application.wait() == 0
+    assert "end gave -116" in application.output()
+    assert tenant.use("get", "file") == "current"
+    assert tenant.objects(site.a) == {"file": b"stale"}

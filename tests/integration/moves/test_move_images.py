@@ -1,0 +1,192 @@
+"""Moves of RBD images: closed, held through libtenantry, and those that must stay."""
+import os
+
+import rbd
+
+from harness.moves import Writer
+from harness.sandbox import unique
+
+MIB = 1 << 20
+
+
+def create(tenant, pool, name, **options):
+    with tenant.open(pool) as io:
+        rbd.RBD().create(io, name, 16 * MIB, **options)
+    with tenant.image(pool, name) as image:
+        image.write(os.urandom(MIB), 3 * MIB + 4096)
+
+
+def content(tenant, pool, name, snapshot=None):
+    with tenant.image(pool, name, snapshot=snapshot, read_only=True) as image:
+        return image.read(0, image.size())
+
+
+def test_images_keep_snapshots_clones_and_metadata(site, tenant, sandbox):
+    create(tenant, site.a, "base")
+    create(tenant, site.a, "journaled",
+           features=rbd.RBD_FEATURE_JOURNALING | rbd.RBD_FEATURE_EXCLUSIVE_LOCK)
+    with tenant.image(site.a, "base") as image:
+        image.metadata_set("conf_rbd_qos_iops_limit", "5000")
+        image.metadata_set("owner", "acme")
+        image.create_snap("one")
+        image.protect_snap("one")
+        image.write(os.urandom(MIB), 9 * MIB)
+        image.create_snap("two")
+        image.discard(0, 4 * MIB)
+        image.resize(20 * MIB)
+    for clone in ("a-clone", "z-clone"):
+        tenant.use("clone", "base", "one", clone)
+        with tenant.image(site.a, clone) as image:
+            image.write(os.urandom(4096), 3 * MIB)
+    views = [("base", "one"), ("base", "two"), ("base",), ("a-clone",), ("z-clone",),
+             ("journaled",)]
+    before = [content(tenant, site.a, *view) for view in views]
+
+    report = tenant.move(site.b)
+
+    assert (report["images"], report["objects"], report["left"]) == (4, 0, [])
+    assert [content(tenant, site.b, *view) for view in views] == before
+    with tenant.image(site.b, "base") as image:
+        assert dict(image.metadata_list()) == {"conf_rbd_qos_iops_limit": "5000", "owner": "acme"}
+        assert image.is_protected_snap("one")
+        assert sorted((child["pool"], child["image"]) for child in image.list_children2()) == [
+            (site.b, "a-clone"), (site.b, "z-clone")]
+    assert tenant.rbd_objects(site.a) == tenant.names(site.a) == set()
+    assert tenant.pools() == [site.b]
+    sandbox.run("rbd", "snap", "create", f"{site.b}/{tenant.namespace}/base@three",
+                "--name", tenant.user, "--keyring", tenant.keyring)
+
+
+def test_a_held_image_moves_under_its_writer(site, tenant):
+    create(tenant, site.a, "volume")
+    with tenant.image(site.a, "volume") as image:
+        image.create_snap("before")
+    snapshot = content(tenant, site.a, "volume", "before")
+    with Writer(tenant, "hold", "volume") as writer:
+        for pool in (site.b, site.a):
+            report = tenant.move(pool)
+            assert report["images"] == 1 and report["pause"] > 0
+            assert tenant.use("locate", "volume").strip() == pool
+            writer.goes_on()
+    assert content(tenant, site.a, "volume", "before") == snapshot
+    assert tenant.rbd_objects(site.b) == set()
+
+
+def test_what_cannot_move_safely_stays_with_its_reason(site, tenant):
+    reasons = {"vm": "such as a VM", "parent": "clone busy-clone is open", "busy-clone": "open",
+               "trashed": "in the trash", "grouped": "group", "locked": "locked",
+               "declines": "declined", "snapshots": "would pause"}
+    for name in reasons.keys() - {"busy-clone"} | {"free"}:
+        create(tenant, site.a, name)
+    with tenant.image(site.a, "parent") as image:
+        image.create_snap("gold")
+        image.protect_snap("gold")
+    tenant.use("clone", "parent", "gold", "busy-clone")
+    with tenant.image(site.a, "locked") as image:
+        image.lock_exclusive("mine")
+    with tenant.image(site.a, "snapshots") as image:
+        image.create_snap("one")
+    with tenant.open(site.a) as io:
+        rbd.RBD().trash_move(io, "trashed")
+        rbd.RBD().group_create(io, "group")
+        rbd.Group(io, "group").add_image(io, "grouped")
+    impatient = tenant.sandbox.configure(
+        (site.conf.parent / "tenantry.conf").read_text()
+        + "[client.tenantry]\ntenantry placement image pause = 500ms\n")
+
+    with tenant.image(site.a, "vm") as vm, tenant.image(site.a, "busy-clone"), \
+            tenant.image(site.a, "snapshots"), Writer(tenant, "hold", "declines", "decline"):
+        report = tenant.sandbox.json("tenantry", "move", tenant.path, site.b, "-c", impatient,
+                                     expect=1)
+        vm.write(b"still mine", 0)
+
+    left = {each["name"]: each["reason"] for each in report["left"]}
+    assert left.keys() == reasons.keys() and report["images"] == 1
+    for name, words in reasons.items():
+        assert words in left[name]
+    assert tenant.pools() == [site.a, site.b]
+    tenant.use("create", "fresh")
+    assert tenant.use("locate", "fresh").strip() == site.b
+
+    again = tenant.move(site.b, expect=1)
+    assert {each["name"] for each in again["left"]} == {"trashed", "grouped", "locked"}
+    assert content(tenant, site.b, "vm")[:10] == b"still mine"
+
+
+def test_an_image_does_not_enter_a_pool_that_it_would_fill(site, tenant):
+    target = site.pool("small")
+    site.add(pool=target)
+    site.mon("osd pool set-quota", pool=target, field="max_bytes", val="1M")
+    create(tenant, site.a, "disk")
+    [left] = tenant.move(target, "--images", "disk", expect=1)["left"]
+    assert "too full" in left["reason"] and tenant.pools() == [site.a]
+
+
+def test_a_copy_that_differs_does_not_cost_the_original(site, tenant):
+    create(tenant, site.a, "disk")
+    with tenant.image(site.a, "disk") as image:
+        image.create_snap("kept")
+    original = content(tenant, site.a, "disk", "kept")
+    tenant.start_move(site.b, env=tenant.killing(KILL_BEFORE_METHOD="migration_set_state:3")).wait()
+    with tenant.image(site.b, "disk", read_only=True) as image, tenant.open(site.b) as io:
+        io.write_full(f"{image.block_name_prefix()}.{0:016x}", b"rot")
+
+    [left] = tenant.move("--resume", expect=1)["left"]
+
+    assert "differs" in left["reason"]
+    with tenant.open(site.a) as io:
+        [source] = rbd.RBD().trash_list(io)
+        with rbd.Image(io, image_id=source["id"], snapshot="kept", read_only=True) as image:
+            assert image.read(0, image.size()) == original
+
+
+def test_an_image_keeps_to_the_rate_and_is_finished_when_cancelled(site, tenant):
+    for name in ("first", "second"):
+        with tenant.open(site.a) as io:
+            rbd.RBD().create(io, name, 16 * MIB, order=16)
+        with tenant.image(site.a, name) as image:
+            image.write(os.urandom(8 * MIB), 0)
+    before = content(tenant, site.a, "first")
+
+    mover = tenant.start_move(site.b, "--rate", "64K")
+    mover.wait_for_output("images;")
+    assert len(tenant.rbd_objects(site.b)) < 100
+    report = tenant.move("--cancel")
+
+    assert (report["state"], report["images"], mover.wait()) == ("cancelled", 1, 1)
+    assert content(tenant, site.b, "first") == before
+    assert tenant.use("locate", "second").strip() == site.a
+
+
+def allow_three_shards_on_one_osd(site, sandbox, pool):
+    """Ceph uses a rule that is named after the erasure-coded pool, if there is one."""
+    site.mon("osd erasure-code-profile set", name=site.catalog, profile=["k=2", "m=1"])
+    file = sandbox.dir / unique("crush")
+    sandbox.run("ceph", "osd", "getcrushmap", "-o", file)
+    text = sandbox.run("crushtool", "-d", file).stdout
+    number = 1 + max(rule["rule_id"] for rule in site.mon("osd crush rule dump"))
+    steps = "step take default\nstep choose indep 1 type osd\nstep emit\n" * 3
+    file.write_text(f"{text}\nrule {pool} {{\nid {number}\ntype erasure\n"
+                    f"min_size 1\nmax_size 3\n{steps}}}\n")
+    sandbox.run("crushtool", "-c", file, "-o", f"{file}.bin")
+    sandbox.run("ceph", "osd", "setcrushmap", "-i", f"{file}.bin")
+
+
+def test_images_move_into_and_out_of_an_erasure_coded_class(site, tenant, sandbox):
+    coded = site.pool("coded")
+    allow_three_shards_on_one_osd(site, sandbox, coded + ".data")
+    create(tenant, site.a, "disk")
+    objects = tenant.fill(site.a, 3)
+    with Writer(tenant, "hold", "disk"):
+        site.tenantry("tenant", "set", tenant.path, "--class", "coded")
+        assert "bound to class coded" in tenant.move_fails(site.b)
+        tenant.move(coded)
+        tenant.use("create", "born-coded")
+        for name in ("disk", "born-coded"):
+            with tenant.image(coded, name, read_only=True) as image:
+                assert image.data_pool_id() == site.ceph.pool_lookup(coded + ".data")
+        assert tenant.rbd_objects(coded + ".data") and tenant.objects(coded) == objects
+
+        site.tenantry("tenant", "set", tenant.path, "--class", "none")
+        tenant.move(site.b)
+        assert tenant.rbd_objects(coded + ".data") == set()
