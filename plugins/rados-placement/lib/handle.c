@@ -1,6 +1,7 @@
 /* Opening and closing a handle: from a path, or from the name of the key, to a namespace. */
 #include "plugins/rados-placement/lib/handle.h"
 
+#include <limits.h>
 #include <string.h>
 
 #include "plugins/common/settings.h"
@@ -10,14 +11,24 @@ const char *tenantry_error(void)
     return failure();
 }
 
-/* The namespace that the connection's key is named after, or NULL if it is not a tenant's key. */
+/*
+ * The namespace that the connection's key is named after, or NULL if it is not a tenant's key.
+ * librados has no call for a connection's own name, but expands it in the defaults of these options,
+ * which end in "$cluster-$id" and which no client has a reason to set.
+ */
 static char *own_namespace(rados_t rados)
 {
-    char name[256];
-    if (rados_conf_get(rados, "name", name, sizeof name) < 0 ||
-        !text_starts_with(name, TENANT_KEY_PREFIX))
-        return NULL;
-    return must_copy(name + strlen(TENANT_KEY_PREFIX));
+    static const char *const options[] = {"mds_data", "mgr_data", "mon_data", "osd_data"};
+
+    for (size_t i = 0; i < COUNT_OF(options); i++) {
+        char folder[PATH_MAX];
+        if (rados_conf_get(rados, options[i], folder, sizeof folder) < 0)
+            continue;
+        const char *id = strstr(folder, "-" TENANT_ID_PREFIX);
+        if (id && !strchr(id, '/'))
+            return must_copy(id + strlen("-" TENANT_ID_PREFIX));
+    }
+    return NULL;
 }
 
 static int look_up_namespace(struct cluster *cluster, const char *path, char **namespace)

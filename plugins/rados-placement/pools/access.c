@@ -78,7 +78,7 @@ int tenant_provision(struct cluster *cluster, const char *path, const struct lay
 
 char *tenant_key_name(const struct layout *layout)
 {
-    return must_format(TENANT_KEY_PREFIX "%s", layout->namespace);
+    return must_format("client." TENANT_ID_PREFIX "%s", layout->namespace);
 }
 
 /* The monitors honour only grants that name a pool, and they decide who may take snapshots. */

@@ -8,7 +8,7 @@
 
 #define ROUTE_BOOK "route"
 /* A tenant's key is named by this and its namespace, which is how libtenantry finds the route. */
-#define TENANT_KEY_PREFIX "client.tenant."
+#define TENANT_ID_PREFIX "tenant."
 
 struct route {
     char *path;

@@ -9,6 +9,7 @@ import rbd
 from harness.sandbox import BUILD, unique, wait_for
 
 PROGRAMS = BUILD / "tests/integration"
+RBD_OBJECT = re.compile(r"rbd_(.*\.|directory|group_directory|info|trash|children|mirroring)")
 
 
 class Site:
@@ -101,7 +102,7 @@ class Tenant:
 
     def names(self, pool):
         with self.open(pool) as io:
-            return {each.key for each in io.list_objects() if not each.key.startswith("rbd_")}
+            return {each.key for each in io.list_objects() if not RBD_OBJECT.match(each.key)}
 
     def objects(self, pool):
         with self.open(pool) as io:
