@@ -138,6 +138,10 @@ static int create_at_home(tenantry_t *tenant, const char *name, const struct ori
     if (rc < 0)
         return rc;
 
+    bool has_format = false;
+    rbd_image_options_is_set(options, RBD_IMAGE_OPTION_CLONE_FORMAT, &has_format);
+    if (origin->parent && !has_format)
+        rbd_image_options_set_uint64(options, RBD_IMAGE_OPTION_CLONE_FORMAT, 2);
     set_data_pool(tenant, home, options);
     int outcome = origin->parent ? rbd_clone3(origin->parent_io, origin->parent, origin->snapshot,
                                               home->images, name, options)

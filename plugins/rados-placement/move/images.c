@@ -257,7 +257,40 @@ static bool is_wanted(const struct move *move, const char *name)
     return move_is_whole(move);
 }
 
-static int move_pool_images(struct move *move, const char *pool)
+/* The images to move. The names of pools are borrowed. */
+struct queue {
+    struct queued {
+        const char *pool;
+        char *name;
+        size_t descendants;
+    } *items;
+    size_t count, capacity;
+};
+
+static void queue_free(struct queue *queue)
+{
+    for (size_t i = 0; i < queue->count; i++)
+        free(queue->items[i].name);
+    free(queue->items);
+}
+
+static int clones_first(const void *a, const void *b)
+{
+    const struct queued *left = a, *right = b;
+    if (left->descendants != right->descendants)
+        return left->descendants < right->descendants ? -1 : 1;
+    return strcmp(left->name, right->name);
+}
+
+static bool is_reported(const struct move_report *report, const char *pool, const char *name)
+{
+    for (size_t i = 0; i < report->leftover_count; i++)
+        if (text_equal(report->leftovers[i].pool, pool) && text_equal(report->leftovers[i].name, name))
+            return true;
+    return false;
+}
+
+static int queue_pool(struct move *move, const char *pool, struct queue *queue)
 {
     AUTO_STRINGS struct strings names = {0};
     AUTO_STRINGS struct strings trash = {0};
@@ -269,22 +302,33 @@ static int move_pool_images(struct move *move, const char *pool)
         rc = list_trash(io, &trash);
 
     for (size_t i = 0; rc == 0 && i < names.count; i++) {
+        const char *name = names.items[i];
+        if (is_wanted(move, name))
+            *APPEND(queue->items, queue->count, queue->capacity) =
+                (struct queued){pool, must_copy(name), image_count_descendants(io, name)};
         rc = move_tick(move);
-        if (rc == 0 && is_wanted(move, names.items[i]))
-            rc = move_image(move, pool, names.items[i]);
     }
     for (size_t i = 0; rc == 0 && i < trash.count; i++)
-        move_leave(move, pool, trash.items[i], true, "it is in the trash; restore or purge it");
+        if (!is_reported(move->report, pool, trash.items[i]))
+            move_leave(move, pool, trash.items[i], true, "it is in the trash; restore or purge it");
     return rc;
 }
 
 int images_move(struct move *move)
 {
     const struct strings *pools = &move->journal->before.pools;
+    CLEANUP(queue_free) struct queue queue = {0};
     int rc = move->journal->image ? finish_in_hand(move, NULL, false) : 0;
 
     for (size_t i = 0; rc == 0 && !move->journal->cancelled && i < pools->count; i++)
         if (move_takes_from(move, pools->items[i]))
-            rc = move_pool_images(move, pools->items[i]);
+            rc = queue_pool(move, pools->items[i], &queue);
+    if (queue.count > 0)
+        qsort(queue.items, queue.count, sizeof *queue.items, clones_first);
+    for (size_t i = 0; rc == 0 && i < queue.count; i++) {
+        rc = move_tick(move);
+        if (rc == 0)
+            rc = move_image(move, queue.items[i].pool, queue.items[i].name);
+    }
     return rc;
 }

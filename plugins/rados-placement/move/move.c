@@ -69,7 +69,7 @@ int move_pace(struct move *move, uint64_t bytes)
 {
     double turn = take_turn(move, bytes);
     for (;;) {
-        int rc = move_tick(move);
+        int rc = move->failing ? -EALREADY : move_tick(move);
         double left = turn - clock_now();
         if (rc < 0 || left <= 0)
             return rc;

@@ -22,6 +22,7 @@ struct move {
     struct move_report *report;
     double began;
     double due;                       /* when the rate limit allows the next byte */
+    atomic_bool failing; /* a copy has failed, so those that wait for their turn need not */
     struct pool_room room, data_room; /* what the target, and its data pool, can still take */
     struct pool_room *image_room;     /* the one of the two where the data of images goes */
 };
@@ -36,7 +37,7 @@ bool move_is_whole(const struct move *move);
 
 /* Shows progress. -EINTR or -ECANCELED if the move is to stop. Does no I/O; any thread may. */
 int move_tick(struct move *move);
-/* Waits until the rate limit allows `bytes` more. Fails, and may be called, as move_tick(). */
+/* Waits until the rate limit allows `bytes` more. As move_tick(), or -EALREADY if `failing`. */
 int move_pace(struct move *move, uint64_t bytes);
 void move_note_pause(struct move *move, double seconds);
 /* Reports something that stays in `pool`. */

@@ -66,14 +66,16 @@ static int copy_one(struct transfer *object, void *argument)
     struct pass *pass = argument;
     int rc = transfer_copy(object, pass->to, permit, pass);
 
+    if (rc == 0 || rc == -EALREADY)
+        return 0;
+    pass->move->failing = true;
     if (rc == -ENOSPC || rc == -EDQUOT)
         return fail(rc, "the pool %s is full", pass->move->to);
     if (rc == -EILSEQ)
         return fail(rc, "the copy of %s differs from the original, which is untouched; scrub %s",
                     object->name, pass->move->to);
-    if (rc == -EINTR || rc == -ECANCELED)
-        return move_tick(pass->move) < 0 ? rc : fail(-EINTR, "interrupted");
-    return rc < 0 ? fail_errno(rc, "cannot copy %s", object->name) : 0;
+    /* The permit ran on this thread, and has left its own message. */
+    return rc == -EINTR || rc == -ECANCELED ? rc : fail_errno(rc, "cannot copy %s", object->name);
 }
 
 /* The batch has been looked up in the ledger. What was done is recorded even if the rest fails. */
@@ -90,6 +92,7 @@ static int copy_batch(struct pass *pass, struct batch *batch)
         return rc;
 
     int outcome = batch_run(batch, copy_one, pass);
+    move->failing = false;
     rc = ledger_update(&move->ledger, batch);
     return rc < 0 ? rc : outcome;
 }

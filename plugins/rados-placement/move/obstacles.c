@@ -85,29 +85,16 @@ struct ends {
     char from[NAMESPACE_MAX], to[NAMESPACE_MAX]; /* namespaces */
 };
 
-/* A clone of format 1, the default before Mimic, must share its parent's namespace. */
-static int check_clone_format(rbd_image_t clone, const char *its_namespace, const char *parents)
+/*
+ * librbd crashes when it moves the parent of a format 1 clone in a namespace. A clone that has been
+ * moved is of format 2, which is why clones go first.
+ */
+static int check_clone_format(rbd_image_t clone, const char *name)
 {
     uint64_t features = 0;
-    if (strcmp(its_namespace, parents) == 0 || (rbd_get_op_features(clone, &features) == 0 &&
-                                                features & RBD_OPERATION_FEATURE_CLONE_CHILD))
+    if (rbd_get_op_features(clone, &features) == 0 && features & RBD_OPERATION_FEATURE_CLONE_CHILD)
         return 0;
-    return fail(-EXDEV,
-                "it is, or has, a clone of format 1, which cannot cross namespaces; flatten "
-                "the clone");
-}
-
-static int check_parent(rbd_image_t image, const struct ends *ends)
-{
-    rbd_linked_image_spec_t parent;
-    rbd_snap_spec_t snapshot;
-    int rc = rbd_get_parent(image, &parent, &snapshot);
-    if (rc < 0)
-        return rc == -ENOENT ? 0 : fail_errno(rc, "its parent cannot be read");
-    rc = check_clone_format(image, ends->to, parent.pool_namespace);
-    rbd_linked_image_spec_cleanup(&parent);
-    rbd_snap_spec_cleanup(&snapshot);
-    return rc;
+    return fail(-EXDEV, "its clone %s is of format 1, and must be moved first or flattened", name);
 }
 
 static int check_clone(rados_t rados, const rbd_linked_image_spec_t *clone, const struct ends *ends)
@@ -129,7 +116,7 @@ static int check_clone(rados_t rados, const rbd_linked_image_spec_t *clone, cons
     rc = image_count_holders(image);
     if (rc > 0)
         return fail(-EBUSY, "its clone %s is open", clone->image_name);
-    return rc < 0 ? rc : check_clone_format(image, clone->pool_namespace, ends->to);
+    return rc < 0 ? rc : check_clone_format(image, clone->image_name);
 }
 
 static int check_clones(rados_t rados, rbd_image_t image, const struct ends *ends)
@@ -167,6 +154,16 @@ static int check_ends(const struct migration *migration, struct ends *ends)
     return 0;
 }
 
+size_t image_count_descendants(rados_ioctx_t io, const char *name)
+{
+    AUTO_IMAGE rbd_image_t image = NULL;
+    rbd_linked_image_spec_t none;
+    size_t count = 0;
+    if (rbd_open_read_only(io, name, &image, NULL) == 0)
+        rbd_list_descendants(image, &none, &count);
+    return count;
+}
+
 int image_check_movable(const struct migration *migration, struct image_facts *facts)
 {
     AUTO_IMAGE rbd_image_t image = NULL;
@@ -188,8 +185,6 @@ int image_check_movable(const struct migration *migration, struct image_facts *f
         rc = check_locks(image);
     if (rc == 0)
         rc = check_snapshots(image, facts);
-    if (rc == 0)
-        rc = check_parent(image, &ends);
     if (rc == 0)
         rc = check_clones(rados_ioctx_get_cluster(migration->from), image, &ends);
     return rc;

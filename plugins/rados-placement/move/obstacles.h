@@ -13,3 +13,5 @@ struct image_facts {
 int image_check_movable(const struct migration *migration, struct image_facts *facts);
 /* The number of clients that have the image open for writing, or an error. */
 int image_count_holders(rbd_image_t image);
+/* Its clones, their clones, and so on; 0 if that cannot be told. Move those with fewest first. */
+size_t image_count_descendants(rados_ioctx_t io, const char *name);

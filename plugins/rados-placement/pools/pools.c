@@ -9,12 +9,14 @@
 #include <rbd/librbd.h>
 #include <string.h>
 
+#include "plugins/common/clock.h"
 #include "plugins/rados-placement/pools/listing.h"
 
 #define NAME_CHARACTERS "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_."
 
 enum {
-    POOL_NAME_MAX = 100
+    POOL_NAME_MAX = 100,
+    ACTIVE_SECONDS = 60,
 };
 
 int pool_check_name(const char *name)
@@ -144,6 +146,33 @@ static int claim(struct cluster *cluster, struct catalog *book, const struct poo
     return rc;
 }
 
+/* A pool that the cluster has too few OSDs for would block the first operation for ever. */
+static int bring_up(struct cluster *cluster, const char *name)
+{
+    AUTO_IOCTX rados_ioctx_t io = NULL;
+    rados_completion_t probe;
+    int rc = cluster_open_pool(cluster, name, NULL, &io);
+    if (rc < 0)
+        return rc;
+    if (rados_aio_create_completion2(NULL, NULL, &probe) < 0)
+        abort();
+
+    rc = rados_aio_stat(io, "rbd_info", probe, NULL, NULL);
+    double deadline = clock_now() + ACTIVE_SECONDS;
+    while (rc == 0 && !rados_aio_is_complete(probe) && clock_now() < deadline)
+        clock_sleep(0.02);
+    if (rc == 0 && !rados_aio_is_complete(probe)) {
+        rados_aio_cancel(io, probe);
+        rados_aio_wait_for_complete(probe);
+        rc = -ETIMEDOUT;
+    }
+    rados_aio_release(probe);
+    if (rc < 0)
+        return fail(rc, "%s does not become active; see whether there are enough OSDs for its class, "
+                        "and then try again", name);
+    return pool_prepare_for_images(cluster, name);
+}
+
 static int build(struct cluster *cluster, const struct pool_class *class, struct pool *pool)
 {
     int rc = create_one(cluster, class, pool->name, false);
@@ -153,9 +182,9 @@ static int build(struct cluster *cluster, const struct pool_class *class, struct
         return rc;
 
     rados_wait_for_latest_osdmap(cluster->rados);
-    rc = pool_prepare_for_images(cluster, pool->name);
+    rc = bring_up(cluster, pool->name);
     if (rc == 0 && pool->data_pool)
-        rc = pool_prepare_for_images(cluster, pool->data_pool);
+        rc = bring_up(cluster, pool->data_pool);
     pool->id = rados_pool_lookup(cluster->rados, pool->name);
     pool->ready = true;
     return rc;

@@ -52,6 +52,8 @@ static int prepare(const struct migration *migration, const char *data_pool)
 {
     rbd_image_options_t options;
     rbd_image_options_create(&options);
+    /* Only this format can cross namespaces, and any client that knows namespaces knows it. */
+    rbd_image_options_set_uint64(options, RBD_IMAGE_OPTION_CLONE_FORMAT, 2);
     if (data_pool)
         rbd_image_options_set_string(options, RBD_IMAGE_OPTION_DATA_POOL, data_pool);
     int rc = rbd_migration_prepare(migration->from, migration->name, migration->to, migration->name,

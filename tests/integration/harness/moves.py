@@ -113,6 +113,11 @@ class Tenant:
         with self.open(pool) as io:
             return {each.key for each in io.list_objects() if re.match(r"rbd_.*\.", each.key)}
 
+    def assert_gone_from(self, pool):
+        """The data of a removed snapshot is listed until the OSD has trimmed it."""
+        assert self.names(pool) == set()
+        wait_for(lambda: not self.rbd_objects(pool), f"the images to be gone from {pool}")
+
     def move(self, *words, **options):
         return self.site.json("move", self.path, *words, **options)
 

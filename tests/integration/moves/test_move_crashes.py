@@ -43,7 +43,7 @@ def test_the_mover_is_killed_in_every_state(site, tenant):
 
     assert writer.totals()[1] == 0
     assert objects.items() <= tenant.objects(site.b).items()
-    assert tenant.names(site.a) == tenant.rbd_objects(site.a) == set()
+    tenant.assert_gone_from(site.a)
     assert tenant.pools() == [site.b]
 
 
@@ -111,7 +111,7 @@ def test_opening_an_image_mends_the_handover_that_its_killed_holder_left(site, t
     assert tenant.use("locate", "volume").strip() == site.a
     with tenant.image(site.a, "volume") as image:
         assert image.metadata_get("owner") == "acme"
-    assert tenant.rbd_objects(site.b) == set()
+    tenant.assert_gone_from(site.b)
     assert tenant.move("--resume")["images"] == 1
 
 

@@ -34,8 +34,10 @@ def test_images_keep_snapshots_clones_and_metadata(site, tenant, sandbox):
         image.create_snap("two")
         image.discard(0, 4 * MIB)
         image.resize(20 * MIB)
+    tenant.use("clone", "base", "one", "a-clone")
+    with tenant.open(site.a) as io:
+        rbd.RBD().clone(io, "base", "one", io, "z-clone", clone_format=1)
     for clone in ("a-clone", "z-clone"):
-        tenant.use("clone", "base", "one", clone)
         with tenant.image(site.a, clone) as image:
             image.write(os.urandom(4096), 3 * MIB)
     views = [("base", "one"), ("base", "two"), ("base",), ("a-clone",), ("z-clone",),
@@ -51,7 +53,7 @@ def test_images_keep_snapshots_clones_and_metadata(site, tenant, sandbox):
         assert image.is_protected_snap("one")
         assert sorted((child["pool"], child["image"]) for child in image.list_children2()) == [
             (site.b, "a-clone"), (site.b, "z-clone")]
-    assert tenant.rbd_objects(site.a) == tenant.names(site.a) == set()
+    tenant.assert_gone_from(site.a)
     assert tenant.pools() == [site.b]
     sandbox.run("rbd", "snap", "create", f"{site.b}/{tenant.namespace}/base@three",
                 "--name", tenant.user, "--keyring", tenant.keyring)
@@ -69,7 +71,7 @@ def test_a_held_image_moves_under_its_writer(site, tenant):
             assert tenant.use("locate", "volume").strip() == pool
             writer.goes_on()
     assert content(tenant, site.a, "volume", "before") == snapshot
-    assert tenant.rbd_objects(site.b) == set()
+    tenant.assert_gone_from(site.b)
 
 
 def test_what_cannot_move_safely_stays_with_its_reason(site, tenant):
@@ -189,4 +191,4 @@ def test_images_move_into_and_out_of_an_erasure_coded_class(site, tenant, sandbo
 
         site.tenantry("tenant", "set", tenant.path, "--class", "none")
         tenant.move(site.b)
-        assert tenant.rbd_objects(coded + ".data") == set()
+        tenant.assert_gone_from(coded + ".data")

@@ -232,7 +232,7 @@ def test_an_adopted_pool_is_left_for_a_namespace(site, sandbox):
 
     with Writer(tenant, "churn"):
         assert tenant.move(site.b)["images"] == 1
-        assert tenant.objects(site.b)["old"] == b"data"
+        assert tenant.use("get", "old") == "data" and "old" in tenant.names(site.b)
         assert tenant.move(legacy)["images"] == 1
     assert sandbox.run("rbd", "ls", legacy).stdout == "disk\n"
 
