@@ -224,7 +224,7 @@ int program_main(const struct program *program, int argc, char **argv)
     if (!command)
         return no_such_command(program, arguments, buffer_text(&typed));
 
-    struct parser parser = {.call.command = command};
+    struct parser parser = {.call.program = program, .call.command = command};
     int rc = parse(&parser, arguments, name_words);
     if (rc == 0)
         rc = run(program, &parser);

@@ -23,6 +23,7 @@ struct flag {
 };
 
 struct invocation {
+    const struct program *program;
     const struct command *command;
     struct config_source source;
     struct config *config; /* NULL for a standalone command. A daemon may replace it. */
@@ -46,6 +47,7 @@ struct program {
     const char *name; /* "tenantry-qos" */
     const char *summary;
     const struct command *const *commands; /* ends with NULL */
+    const struct checkup *checkup;         /* a plugin's; see report.h */
 };
 
 /* The whole of main(). Returns the exit code. */

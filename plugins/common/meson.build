@@ -9,8 +9,10 @@ common_sources = files(
   'json.c',
   'log.c',
   'metavariables.c',
+  'metrics.c',
   'output.c',
   'rate.c',
+  'report.c',
   'settings.c',
   'settings/general.c',
   'settings/placement.c',
@@ -26,7 +28,9 @@ common = declare_dependency(
 # The half that needs Ceph is a library of its own, so that a Swift node can do without it.
 if with_ceph
   common_ceph_sources = files(
+    'ceph/capabilities.c',
     'ceph/catalog.c',
+    'ceph/checkup.c',
     'ceph/cluster.c',
     'ceph/image_header.c',
     'ceph/image_qos.c',

@@ -6,7 +6,9 @@ common_http_sources = files(
   'headers.c',
   'linger.c',
   'loop.c',
+  'monitor.c',
   'server.c',
+  'service.c',
   'stack.c',
   'url.c',
 )

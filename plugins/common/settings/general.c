@@ -1,6 +1,13 @@
 /* The settings that every plugin shares. */
 #include "plugins/common/settings.h"
 
+#define METRICS_LISTEN(plugin, port)                                                               \
+    {                                                                                              \
+        .key = "tenantry " plugin " metrics listen", .type = SETTING_TEXT,                         \
+        .fallback = "127.0.0.1:" port,                                                             \
+        .help = "Where tenantry-" plugin " serves /metrics and /health. Empty for nowhere.",       \
+    }
+
 const struct setting general_settings[] = {
     {
         .key = "tenantry plugins",
@@ -37,6 +44,16 @@ const struct setting general_settings[] = {
         .min = 1,
         .max = 3600,
         .help = "How long to wait for Ceph's monitors and managers.",
+    },
+    METRICS_LISTEN("placement", "9841"),
+    METRICS_LISTEN("qos", "9842"),
+    METRICS_LISTEN("swift", "9843"),
+    METRICS_LISTEN("docker", "9844"),
+    {
+        .key = "tenantry dashboard listen",
+        .type = SETTING_TEXT,
+        .fallback = "127.0.0.1:9840",
+        .help = "Where \"tenantry dashboard\" serves its page, which has no login.",
     },
     {0},
 };
