@@ -61,8 +61,9 @@ struct hosts *hosts_survey(struct packing *packing)
     hosts->row = must_alloc(hosts->count, sizeof *hosts->row);
     deal_out_members(hosts);
     for (size_t i = 0; i < packing->piece_count; i++) {
-        hosts->everything.size += packing->pieces[i].size;
-        hosts->everything.growth += packing->pieces[i].growth;
+        const struct piece *piece = &packing->pieces[i];
+        if (piece->pool == NO_POOL || !packing->bins[piece->pool].closed)
+            hosts->total += piece->size;
     }
 
     for (uint32_t bin = 0; bin < hosts->count; bin++) {
@@ -73,7 +74,7 @@ struct hosts *hosts_survey(struct packing *packing)
         if (host->retired)
             continue;
         hosts->row[bin].key = packing->pieces[host->members.pieces[host->members.count / 2]].tenant;
-        hosts->active++;
+        hosts->active += !packing->bins[bin].closed;
     }
     ranking_sort(hosts->row, hosts->count);
     for (uint32_t slot = 0; slot < hosts->count; slot++) {
@@ -220,7 +221,7 @@ struct offer hosts_find(const struct hosts *hosts, struct guest guest, enum welc
     if (welcome == WELCOME_IN_OPEN_BINS || packing->bins_left == 0 ||
         (found && (packing->frugal || hosts_is_small(hosts, guest.group.size))))
         return best;
-    double price = price_of_new_bin(packing, hosts->everything, hosts->active) +
+    double price = price_of_new_bin(packing, hosts->total, hosts->active) +
                    price_of_content(packing, guest.group);
     return price < best.price ? (struct offer){NO_POOL, price} : best;
 }

@@ -31,12 +31,12 @@ struct arrival {
 
 struct hosts {
     struct packing *packing;
-    struct members placed;   /* every piece that had a bin, sorted */
-    uint32_t *member_store;  /* the same, bin by bin */
-    struct group everything; /* size and growth only */
-    struct host *all;        /* by bin */
+    struct members placed;  /* every piece that had a bin, sorted */
+    uint32_t *member_store; /* the same, bin by bin */
+    struct host *all;       /* by bin */
     size_t count, capacity;
-    size_t active;      /* bins that have not been drained */
+    size_t active;      /* bins that are neither closed nor drained */
+    uint64_t total;     /* what those have to hold */
     struct ranked *row; /* the position of each surveyed bin's middle member, and the bin */
     size_t surveyed;    /* bins opened since follow in the row, in the slot of their own number */
     struct rooms rooms; /* by slot, up to AF */

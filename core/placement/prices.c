@@ -69,19 +69,19 @@ double price_of_content(const struct packing *packing, struct group content)
 }
 
 /* The mean load of the bins, where 1 is AF. */
-static double use(const struct packing *packing, struct group everything, size_t bins)
+static double use(const struct packing *packing, uint64_t total, size_t bins)
 {
-    return (double)everything.size / (double)bins / (double)packing->fill;
+    return (double)total / (double)bins / (double)packing->fill;
 }
 
-double price_of_new_bin(const struct packing *packing, struct group everything, size_t bins)
+double price_of_new_bin(const struct packing *packing, uint64_t total, size_t bins)
 {
-    return per_bin + underuse_worth * fmax(0, wanted_use - use(packing, everything, bins + 1));
+    return per_bin + underuse_worth * fmax(0, wanted_use - use(packing, total, bins + 1));
 }
 
-bool bins_are_underused(const struct packing *packing, struct group everything, size_t bins)
+bool bins_are_underused(const struct packing *packing, uint64_t total, size_t bins)
 {
-    return use(packing, everything, bins) < poor_use;
+    return use(packing, total, bins) < poor_use;
 }
 
 bool bin_is_nearly_empty(const struct packing *packing, struct group content)

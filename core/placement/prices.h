@@ -13,10 +13,10 @@ double price_of_growth(const struct packing *packing, double growth);
 /* Of a bin that holds `content`: the data that it will have to shed later, and its strangers. */
 double price_of_content(const struct packing *packing, struct group content);
 double price_of_strangers(struct group content);
-/* Of one more bin, when `bins` of them hold `everything` now. */
-double price_of_new_bin(const struct packing *packing, struct group everything, size_t bins);
+/* Of one more bin, when `bins` of them hold `total` now. */
+double price_of_new_bin(const struct packing *packing, uint64_t total, size_t bins);
 
-/* Whether so many bins are more than `everything` warrants. */
-bool bins_are_underused(const struct packing *packing, struct group everything, size_t bins);
+/* Whether so many bins are more than `total` warrants. */
+bool bins_are_underused(const struct packing *packing, uint64_t total, size_t bins);
 /* Whether a bin with this content is nearly empty, and not about to fill by itself. */
 bool bin_is_nearly_empty(const struct packing *packing, struct group content);

@@ -138,7 +138,7 @@ static void measure_pools(const struct simulation *simulation, struct outcome *o
         shared += hosts->all[pool].content.count > 1;
         outcome->distance += hosts->all[pool].content.distance;
     }
-    outcome->total = hosts->everything.size;
+    outcome->total = hosts->total;
     outcome->pools = hosts->active;
     if (shared > 0)
         outcome->distance /= (double)shared;

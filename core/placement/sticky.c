@@ -106,24 +106,24 @@ static size_t find_drainable(const struct packing *packing, struct ranked *drain
 {
     AUTO_FREE struct group *contents = must_alloc(packing->bin_count, sizeof *contents);
     AUTO_FREE bool *held = must_alloc(packing->bin_count, sizeof *held);
-    struct group everything = {0};
+    uint64_t total = 0;
     size_t active = 0;
     for (size_t i = 0; i < packing->piece_count; i++) {
         const struct piece *piece = &packing->pieces[i];
+        if (packing->bins[piece->pool].closed)
+            continue;
         active += contents[piece->pool].count++ == 0;
         contents[piece->pool].size += piece->size;
         contents[piece->pool].growth += piece->growth;
-        everything.size += piece->size;
-        everything.growth += piece->growth;
+        total += piece->size;
         held[piece->pool] = held[piece->pool] || piece->fixed;
     }
-    if (active < 2 || !bins_are_underused(packing, everything, active))
+    if (active < 2 || !bins_are_underused(packing, total, active))
         return 0;
 
     size_t count = 0;
     for (uint32_t bin = 0; bin < packing->bin_count; bin++)
-        if (contents[bin].count > 0 && !held[bin] && !packing->bins[bin].closed &&
-            bin_is_nearly_empty(packing, contents[bin]))
+        if (contents[bin].count > 0 && !held[bin] && bin_is_nearly_empty(packing, contents[bin]))
             drainable[count++] = (struct ranked){contents[bin].size, bin};
     ranking_sort(drainable, count);
     return count;
@@ -140,8 +140,7 @@ static bool drain_pass(struct packing *packing)
 
     AUTO(hosts) *hosts = hosts_survey(packing);
     bool drained = false;
-    for (size_t i = 0; i < count && bins_are_underused(packing, hosts->everything, hosts->active);
-         i++)
+    for (size_t i = 0; i < count && bins_are_underused(packing, hosts->total, hosts->active); i++)
         if (hosts->all[drainable[i].index].last_arrival == 0)
             drained = drain_bin(hosts, drainable[i].index) || drained;
     return drained;

@@ -18,11 +18,23 @@ static bool cut_suffix(char *text, const char *suffix)
     return true;
 }
 
+/* "1,500M" and "1,5G" are far more likely one rate than a limit of one operation a second. */
+static bool has_comma_in_number(const char *text)
+{
+    size_t digits = strspn(text, "0123456789");
+    return digits > 0 && digits < 3 && text[digits] == ',' && isdigit(text[digits + 1] & 0xff);
+}
+
 int parse_rate(const char *text, uint64_t *iops, uint64_t *bytes)
 {
     AUTO_STRINGS struct strings terms = {0};
     uint64_t values[2] = {0};
     bool given[2] = {false};
+    if (has_comma_in_number(text))
+        return fail(
+            -EINVAL,
+            "\"%s\" is not a rate: write a number without a comma, or two rates as in 50iops,200M",
+            text);
     if (strcasecmp(text, "none") != 0)
         strings_split(&terms, text, ",");
 
@@ -31,8 +43,7 @@ int parse_rate(const char *text, uint64_t *iops, uint64_t *bytes)
         cut_suffix(term, "/s");
         bool in_bytes =
             !cut_suffix(term, "iops") && *term && isalpha(term[strlen(term) - 1] & 0xff);
-        /* The comma in "1,000" or "1,024M" groups digits: it must not pass for two rates. */
-        if (given[in_bytes] || (i > 0 && *term == '0' && isdigit(term[1] & 0xff)))
+        if (given[in_bytes])
             return fail(-EINVAL, "\"%s\" is not a rate, such as 500, 50M or 500,50M", text);
         given[in_bytes] = true;
         int r = (in_bytes ? parse_size : parse_count)(term, &values[in_bytes]);

@@ -2,7 +2,7 @@
  * How long planning takes, and how much memory: `planning [TENANTS [SHAPE]]`.
  *
  * Each case runs in a process of its own, at a tenth of the size and at the full size. The time is
- * also given as a ratio to sorting as many numbers with qsort() in the same process, and as a ratio
+ * also given as a ratio to sorting as many numbers with qsort() in the same run, and as a ratio
  * to the smaller run: 12 is n log n, 100 is quadratic. Memory is the peak, tree and input included.
  */
 #include <math.h>
@@ -126,17 +126,44 @@ static double time_sort(size_t count)
     return clock_now() - start;
 }
 
+struct result {
+    double seconds;
+    double sort_seconds;
+    double megabytes;
+    size_t pools;
+};
+
+/* In a new process, so that no case finds memory that an earlier one has already touched. */
+static struct result measure(enum shape shape, enum placement_algorithm algorithm, size_t count)
+{
+    struct result result = {0};
+    int ends[2];
+    pid_t child = pipe(ends) == 0 ? fork() : -1;
+    if (child == 0) {
+        result.seconds = time_plan(shape, algorithm, count, &result.pools);
+        result.sort_seconds = time_sort(count);
+        _exit(write(ends[1], &result, sizeof result) != sizeof result);
+    }
+    struct rusage usage;
+    int status = 1;
+    if (child < 0 || wait4(child, &status, 0, &usage) < 0 || status != 0 ||
+        read(ends[0], &result, sizeof result) != sizeof result) {
+        fprintf(stderr, "the case %s failed\n", shape_names[shape]);
+        exit(1);
+    }
+    close(ends[0]);
+    close(ends[1]);
+    result.megabytes = (double)usage.ru_maxrss * 1024 / 1e6;
+    return result;
+}
+
 static void run_case(enum shape shape, enum placement_algorithm algorithm, size_t count)
 {
-    size_t pools;
-    size_t fewer_pools;
-    struct rusage usage;
-    double seconds = time_plan(shape, algorithm, count, &pools);
-    getrusage(RUSAGE_SELF, &usage);
-    double tenth = time_plan(shape, algorithm, count / 10, &fewer_pools);
+    struct result tenth = measure(shape, algorithm, count / 10);
+    struct result full = measure(shape, algorithm, count);
     printf("%-7s %-9s %8zu %8.3f %8.1f %8.1f %6.0f\n", shape_names[shape],
-           placement_algorithm_name(algorithm), pools, seconds, seconds / time_sort(count),
-           seconds / tenth, (double)usage.ru_maxrss * 1024 / 1e6);
+           placement_algorithm_name(algorithm), full.pools, full.seconds,
+           full.seconds / full.sort_seconds, full.seconds / tenth.seconds, full.megabytes);
 }
 
 int main(int argc, char **argv)
@@ -151,17 +178,8 @@ int main(int argc, char **argv)
     for (enum shape shape = 0; shape < SHAPE_COUNT; shape++) {
         if (argc > 2 && strcmp(argv[2], shape_names[shape]) != 0)
             continue;
-        for (enum placement_algorithm each = PLACEMENT_STICKY; each <= PLACEMENT_FFD; each++) {
-            fflush(stdout);
-            pid_t child = fork();
-            if (child == 0) {
-                run_case(shape, each, count);
-                return 0;
-            }
-            int status = 1;
-            if (child < 0 || waitpid(child, &status, 0) < 0 || status != 0)
-                return 1;
-        }
+        for (enum placement_algorithm each = PLACEMENT_STICKY; each <= PLACEMENT_FFD; each++)
+            run_case(shape, each, count);
     }
     return 0;
 }

@@ -10,6 +10,14 @@ unit_tests = [
   ['core/test_snp', core],
   ['core/test_tree', core],
 ]
+unit_tests += [['plugins/common/test_rate', common]]
+if with_ceph
+  unit_tests += [
+    ['plugins/rados-placement/input/test_sheet', placement],
+    ['plugins/rados-placement/plan/test_cut', placement],
+    ['plugins/rados-placement/usage/test_usage', placement],
+  ]
+endif
 
 foreach unit : unit_tests
   test(unit[0], executable(unit[0].underscorify(), unit[0] + '.c', dependencies: [cmocka, unit[1]]),

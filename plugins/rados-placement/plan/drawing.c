@@ -23,7 +23,8 @@ static void draw_fill(struct table *table, const json_t *pool, const char *when,
     char bar[BAR_WIDTH + 1] = {0};
     for (int i = 0; i < BAR_WIDTH; i++) {
         double middle = (i + 0.5) / BAR_WIDTH;
-        bool beyond = fill > rf && (middle > rf || i == BAR_WIDTH - 1);
+        double start = (double)i / BAR_WIDTH;
+        bool beyond = fill > rf && start < fill && (i + 1.0) / BAR_WIDTH > rf;
         bar[i] = (char)(beyond ? '!' : middle <= fill ? '#' : '.');
     }
     table_cell(table, "[%s] %3.0f%%", bar, 100 * fill);

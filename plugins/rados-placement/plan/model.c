@@ -28,7 +28,7 @@ static int number_class(struct model *model, const char *name, uint32_t *number)
     int r = pool_class_find(model->request.config, name, &class);
     if (r == 0)
         r = pool_pg_budget(model->request.cluster, &class, &budget);
-    if (r < 0)
+    if (r != 0)
         return fail_context(r, "class %s", name);
     model->classes = must_resize(model->classes, count + 1, sizeof *model->classes);
     model->class_sizes = must_resize(model->class_sizes, count + 1, sizeof *model->class_sizes);

@@ -16,14 +16,21 @@ struct screen {
     json_t *notes;
 };
 
+/* After printing: what is over in a moment needs no progress line. */
+static void flush_screen(struct screen *screen)
+{
+    fflush(stdout);
+    screen->progress.shown_at = clock_now();
+}
+
 static void show_plan(const json_t *proposal, void *context)
 {
-    const struct screen *screen = context;
-    if (screen->json)
-        return;
-    proposal_print(proposal);
-    putchar('\n');
-    fflush(stdout);
+    struct screen *screen = context;
+    if (!screen->json) {
+        proposal_print(proposal);
+        putchar('\n');
+    }
+    flush_screen(screen);
 }
 
 static void show_progress(const struct move_report *report, size_t number, size_t count,
@@ -42,8 +49,7 @@ static void show_move(const struct move_report *report, void *context)
     json_array_append_new(screen->moves, move_report_to_json(report));
     if (!screen->json)
         move_report_print(report);
-    fflush(stdout);
-    screen->progress.shown_at = clock_now();
+    flush_screen(screen);
 }
 
 static void show_note(const char *text, void *context)
@@ -53,7 +59,7 @@ static void show_note(const char *text, void *context)
     json_array_append_new(screen->notes, json_from_text(text));
     if (!screen->json)
         print_line("%s", text);
-    fflush(stdout);
+    flush_screen(screen);
 }
 
 static void print_result(const struct rebalance *done, const struct screen *screen)

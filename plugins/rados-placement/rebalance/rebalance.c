@@ -168,11 +168,11 @@ static int make_move(struct run *run, const json_t *move)
     r = hand_to_mover(run, move, &report);
     if (r == 0)
         rebalance->observer.moved(&report, rebalance->observer.context);
-    else if (r == -EBUSY)
+    else if (r == -EBUSY || r == -ENOENT) /* the latter for an image that has gone meanwhile */
         note(run, "%s stays where it is: %s", path, failure());
     else
         return fail_context(r, "moving %s to %s", path, json_text_at(move, "to"));
-    if (r < 0 || report.leftover_total > 0)
+    if (r == -EBUSY || report.leftover_total > 0)
         map_put(&rebalance->held, path, NULL);
     return 0;
 }

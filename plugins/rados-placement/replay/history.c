@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "core/base/text.h"
+#include "plugins/common/log.h"
 #include "plugins/rados-placement/input/sheet.h"
 
 #define DIGITS "0123456789"
@@ -26,6 +27,8 @@ struct collector {
     struct map by_name;
     struct period *latest;
     bool has_periods;
+    struct buffer last_folder; /* the previous row's path, up to its last slash */
+    uint32_t last_parent;
 };
 
 static struct period *find_period(struct collector *collector, const char *name)
@@ -45,6 +48,29 @@ static struct period *find_period(struct collector *collector, const char *name)
     return collector->latest = period;
 }
 
+/* Rows mostly come sibling after sibling, and then only the last name is new. */
+static int find_tenant(struct collector *collector, const char *path, uint32_t *node)
+{
+    struct tree *tree = collector->history->tree;
+    const char *slash = strrchr(path, '/');
+    size_t length = slash && slash[1] ? (size_t)(slash - path) + 1 : 0;
+    if (length > 0 && length == collector->last_folder.length && strlen(path) <= TREE_PATH_MAX &&
+        memcmp(path, collector->last_folder.data, length) == 0) {
+        AUTO_FREE char *name = NULL;
+        if (tree_clean_path(path + length, &name) == 0) {
+            *node = tree_add_child(tree, collector->last_parent, name);
+            return 0;
+        }
+    }
+    int r = tree_add(tree, path, node);
+    if (r < 0)
+        return r;
+    buffer_truncate(&collector->last_folder, 0);
+    buffer_add(&collector->last_folder, path, length);
+    collector->last_parent = tree->nodes[*node].parent;
+    return 0;
+}
+
 static int take_row(const struct row *row, void *context)
 {
     struct collector *collector = context;
@@ -59,7 +85,7 @@ static int take_row(const struct row *row, void *context)
     int r = sheet_parse_size(row->cells[COLUMN_SIZE], &entry.size);
     if (r < 0)
         return fail_context(r, "size");
-    r = tree_add(collector->history->tree, row->cells[COLUMN_TENANT], &entry.tenant);
+    r = find_tenant(collector, row->cells[COLUMN_TENANT], &entry.tenant);
     if (r < 0)
         return r;
 
@@ -124,11 +150,17 @@ static int compare_periods(const void *left, const void *right)
     }
 }
 
-static void put_in_order(struct history *history)
+static void put_in_order(struct history *history, const char *path)
 {
-    for (size_t i = 0; i < history->count; i++)
-        if (!is_numbered_like(history->periods[i]->name, history->periods[0]->name))
+    for (size_t i = 0; i < history->count && history->count > 1; i++) {
+        const struct period *period = history->periods[i];
+        if (!is_numbered_like(period->name, history->periods[0]->name)) {
+            log_warning("%s:%" PRIu32 ": the period \"%s\" is no number or ISO date, so periods "
+                        "are played in the order of the file",
+                        path, period->rows[0].line, period->name);
             return;
+        }
+    }
     qsort(history->periods, history->count, sizeof(struct period *), compare_periods);
 }
 
@@ -139,13 +171,14 @@ int history_read(const char *path, struct history **result)
     struct collector collector = {history};
     int r = sheet_read(path, columns, COUNT_OF(columns), take_row, &collector);
     map_free(&collector.by_name, NULL);
+    buffer_free(&collector.last_folder);
     if (r == 0 && history->count == 0)
         r = fail(-EINVAL, "%s has no rows", path);
     if (r == 0)
         r = refuse_duplicates(history, path);
     if (r < 0)
         return r;
-    put_in_order(history);
+    put_in_order(history, path);
     *result = TAKE(history);
     return 0;
 }

@@ -73,7 +73,7 @@ static int enrol_one(const struct invocation *call, const struct tenant_change *
         r = tenants_find(enrolment.tenants, path, &node);
     if (r == 0 && call->json)
         r = usage_load(cluster, &usage);
-    if (r < 0)
+    if (r != 0)
         return r;
     if (call->json) {
         print_json(tenant_describe(enrolment.tenants, usage, node));

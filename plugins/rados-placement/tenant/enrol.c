@@ -155,7 +155,7 @@ static int place_newcomers(struct enrolment *enrolment, const uint32_t *nodes)
                                           usage, .newcomers = newcomers};
     if (r == 0)
         r = model_solve(&request, &model);
-    if (r < 0)
+    if (r != 0)
         return r;
     if (model->plan->pool_count > model->problem.pool_count)
         return create_new_pools(enrolment, model);
@@ -202,7 +202,7 @@ static int provision_renamed(struct enrolment *enrolment)
     int r = tenants_load(enrolment->cluster, &enrolment->tenants);
     if (r == 0)
         r = tenants_find(enrolment->tenants, enrolment->rename, &top);
-    if (r < 0)
+    if (r != 0)
         return r;
     size_t count;
     AUTO_FREE uint32_t *nodes = subtree_nodes(enrolment->tenants->tree, top, &count);

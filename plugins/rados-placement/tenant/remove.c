@@ -60,7 +60,7 @@ static int run_rm(struct invocation *call)
         r = tenants_load(cluster, &tenants);
     if (r == 0)
         r = tenants_find(tenants, call->operands.items[0], &top);
-    if (r < 0)
+    if (r != 0)
         return r;
     if (tenants->tree->nodes[top].first_child != TREE_NONE && !flag_text(call, "recursive"))
         return fail(-ENOTEMPTY, "%s has subtenants; remove them first, or give --recursive",

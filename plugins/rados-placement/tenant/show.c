@@ -85,7 +85,7 @@ static int run_ls(struct invocation *call)
         r = tenants_find(tenants, call->operands.items[0], &top);
     if (r == 0)
         r = usage_load(cluster, &usage);
-    if (r < 0)
+    if (r != 0)
         return r;
 
     size_t count;

@@ -1,0 +1,85 @@
+"""A Tenantry of its own for each test, with pools of 10 MiB."""
+import json
+
+import pytest
+
+from harness.sandbox import unique
+
+CLASSES = """
+[tenantry.pool-class.default]
+size = 10M
+pg num = 2
+[tenantry.pool-class.large]
+size = 100M
+pg num = 2
+"""
+
+
+class Site:
+    def __init__(self, sandbox, ceph):
+        self.sandbox, self.ceph = sandbox, ceph
+        self.name = unique("site")
+        self.conf = sandbox.configure("")
+        self.configure()
+
+    def configure(self, settings="", sections=""):
+        self.conf.with_name("tenantry.conf").write_text(
+            f"[client.tenantry]\ntenantry catalog pool = {self.name}\n{settings}\n"
+            f"{CLASSES}{sections}")
+
+    def run(self, *words, **options):
+        return self.sandbox.run("tenantry", *words, "-c", self.conf, **options)
+
+    def json(self, *words, **options):
+        return json.loads(self.run(*words, "--format", "json", **options).stdout)
+
+    def spawn(self, *words, program="tenantry"):
+        return self.sandbox.spawn(program, *words, "-c", self.conf)
+
+    def add(self, *rows, columns="tenant"):
+        return self.json("tenant", "import", "-", input="\n".join([columns, *rows]))
+
+    def tenants(self):
+        return {tenant["tenant"]: tenant for tenant in self.json("tenant", "ls")}
+
+    def pools(self):
+        """The cluster's pools that belong to this site, without its catalog."""
+        self.ceph.wait_for_latest_osdmap()
+        return sorted(pool for pool in self.ceph.list_pools() if pool.startswith(self.name + "-"))
+
+    def open(self, place):
+        self.ceph.wait_for_latest_osdmap()
+        io = self.ceph.open_ioctx(place["pool"])
+        io.set_namespace(place["namespace"])
+        return io
+
+    def home(self, path):
+        return self.open(self.json("tenant", "where", path)[0])
+
+    def write(self, path, objects):
+        with self.home(path) as io:
+            for name, data in objects.items():
+                io.write_full(name, data)
+
+    def read(self, path):
+        """Every plain object of the tenant. None may be in two pools."""
+        found = {}
+        for place in self.json("tenant", "where", path):
+            with self.open(place) as io:
+                for name in (each.key for each in io.list_objects()):
+                    if not name.startswith("rbd_"):
+                        assert name not in found
+                        found[name] = io.read(name, 1 << 24)
+        return found
+
+
+@pytest.fixture
+def site(sandbox, ceph):
+    created = Site(sandbox, ceph)
+    already_running = len(sandbox.processes)
+    yield created
+    for process in sandbox.processes[already_running:]:
+        process.kill()
+    for pool in ceph.list_pools():
+        if pool.startswith(created.name):
+            ceph.delete_pool(pool)

@@ -1,0 +1,148 @@
+"""`plan`, `rebalance` and the daemon, with real data in real pools."""
+import os
+import signal
+
+import rbd
+
+from harness.sandbox import wait_for
+
+MIB = 1 << 20
+
+
+def objects(mebibytes):
+    return {f"object{number}": os.urandom(MIB // 4) for number in range(int(4 * mebibytes))}
+
+
+def overfill(site):
+    """9.5 MiB in a pool of 10, of which the subtree b is just what has to go."""
+    data = {"a/1": objects(3.5), "a/2": objects(3.25), "b/1": objects(1.5), "b/2": objects(1.25)}
+    site.add(*data)
+    for path, content in data.items():
+        site.write(path, content)
+    return data
+
+
+def intact(site, data):
+    return all(site.read(path) == content for path, content in data.items())
+
+
+def test_a_full_pool_sheds_a_subtree_and_an_emptied_one_is_removed(site):
+    data = overfill(site)
+    first, second = f"{site.name}-default-1", f"{site.name}-default-2"
+    plan = site.json("plan")
+    assert sorted((move["tenant"], move["to"], move["reason"]) for move in plan["moves"]) == [
+        ("b/1", second, "full"), ("b/2", second, "full")]
+    assert "[##################!.]  95%  [##############......]  68%" in site.run("plan").stdout
+    assert site.pools() == [first]
+
+    assert site.json("rebalance")["new_pools"] == [second]
+    assert intact(site, data)
+    assert site.json("plan")["moves"] == []
+
+    with site.home("a/1") as io:
+        for name in data.pop("a/1"):
+            io.remove_object(name)
+    site.sandbox.run("ceph", "tell", "mon.a", "config", "set", "mon_allow_pool_delete", "false")
+    try:
+        result = site.json("rebalance")
+    finally:
+        site.sandbox.run("ceph", "tell", "mon.a", "config", "set", "mon_allow_pool_delete", "true")
+    assert len(result["moves"]) == 2 and site.pools() == [first, second]
+    assert "mon_allow_pool_delete" in result["notes"][0]
+    assert len(site.json("rebalance")["removed_pools"]) == 1
+    assert len(site.pools()) == 1 and intact(site, data)
+
+
+def test_a_tenant_that_outgrows_a_pool_spans_several(site):
+    site.add("huge")
+    data = objects(11)
+    site.write("huge", data)
+    disks = {name: os.urandom(4 * MIB) for name in ("one", "two")}
+    with site.home("huge") as io:
+        for name, content in disks.items():
+            rbd.RBD().create(io, name, len(content))
+            with rbd.Image(io, name) as image:
+                image.write(content, 0)
+
+    pools = site.json("rebalance")["pools"]
+    assert len(pools) >= 3 and all(pool["before"] <= 7.25 * MIB for pool in pools)
+    assert site.read("huge") == data
+    for name in list(data)[:3]:
+        with site.open(site.json("tenant", "where", "huge", "--object", name)[0]) as io:
+            assert io.read(name, MIB) == data[name]
+    found = {}
+    for place in site.json("tenant", "where", "huge"):
+        with site.open(place) as io:
+            for name in rbd.RBD().list(io):
+                with rbd.Image(io, name) as image:
+                    found[name] = image.read(0, image.size())
+    assert found == disks
+
+
+def test_others_make_room_when_an_open_image_cannot_move(site):
+    site.add("vm", "files/1", "files/2")
+    data = {"files/1": objects(3.25), "files/2": objects(3.25)}
+    for path, content in data.items():
+        site.write(path, content)
+    with site.home("vm") as io:
+        rbd.RBD().create(io, "disk", 3 * MIB)
+        with rbd.Image(io, "disk") as image:
+            image.write(os.urandom(3 * MIB), 0)
+            image.flush()
+            result = site.json("rebalance", expect=1)
+    assert [left["name"] for left in result["moves"][0]["left"]] == ["disk"]
+    assert result["moves"][1]["tenant"] in data
+    assert all(pool["before"] <= 7 * MIB for pool in result["pools"]) and intact(site, data)
+
+
+def test_a_rebalance_is_cancelled_interrupted_killed_and_resumed(site):
+    data = overfill(site)
+
+    def start_slowly():
+        process = site.spawn("rebalance", "--rate", "20K")
+        wait_for(lambda: site.json("move"), "a move to start")
+        return process
+
+    running = start_slowly()
+    site.run("rebalance", "--cancel")
+    assert running.wait() == 1 and "cancelled" in running.output()
+    assert site.json("move") == [] and len(site.json("plan")["moves"]) == 2
+    assert "no rebalance" in site.run("rebalance", "--cancel", expect=1).stderr
+
+    running = start_slowly()
+    running.signal(signal.SIGINT)
+    assert running.wait() == 1 and "goes on from here" in running.output()
+    assert "unfinished move" in site.json("plan")["warnings"][0]
+    site.spawn("rebalance", "--rate", "20K").wait_for_output("resuming").kill()
+
+    # After the first move the pool is below RF, so only the stored plan asks for the second.
+    assert sorted(move["tenant"] for move in site.json("rebalance")["moves"]) == ["b/1", "b/2"]
+    assert intact(site, data) and site.json("move") == []
+
+
+def test_the_daemon_only_proposes_until_told_otherwise_and_a_standby_takes_over(site):
+    site.configure("tenantry placement interval = 1s")
+    leader = site.spawn(program="tenantry-placement").ready().wait_for_output("nothing to move")
+    standby = site.spawn(program="tenantry-placement").wait_for_output("standing by")
+    data = overfill(site)
+    leader.wait_for_output("proposal: ")
+    wait_for(lambda: site.tenants()["b/2"]["used"] == 1.25 * MIB, "the next measurement")
+    assert len(site.pools()) == 1
+
+    site.configure("tenantry placement interval = 1s\ntenantry placement rebalance = auto")
+    standby.signal(signal.SIGHUP)
+    assert leader.stop() == 0
+    standby.wait_for_output("nothing to move")
+    assert "moved " in standby.output() and len(site.pools()) == 2 and intact(site, data)
+    assert standby.stop() == 0
+
+
+def test_a_class_and_own_pools_are_reasons_to_move(site):
+    site.add("archive/1", "bank/1", "shop")
+    site.write("shop", objects(1))
+    site.run("tenant", "set", "archive", "--class", "large")
+    site.run("tenant", "set", "bank", "--own-pools")
+    plan = site.json("plan")
+    assert {move["tenant"]: (move["to"], move["reason"]) for move in plan["moves"]} == {
+        "archive/1": (f"{site.name}-large-1", "class"),
+        "bank/1": (f"{site.name}-default-2", "own-pools")}
