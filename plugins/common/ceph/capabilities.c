@@ -25,8 +25,8 @@ static const struct need {
     {"placement", "mon", COMMAND("osd pool set")},
     {"placement", "mon", COMMAND("osd pool delete")},
     {"placement", "mon", COMMAND("osd pool application set")},
-    {"placement", "mon", COMMAND("auth get-or-create") " with entity prefix client.tenant."},
-    {"placement", "mon", COMMAND("auth get") " with entity prefix client.tenant."},
+    {"placement", "mon", COMMAND("auth get-or-create-key") " with entity prefix client.tenant."},
+    {"placement", "mon", COMMAND("auth get-key") " with entity prefix client.tenant."},
     {"placement", "mon", COMMAND("auth caps") " with entity prefix client.tenant."},
     {"placement", "mon", COMMAND("auth rm") " with entity prefix client.tenant."},
 
