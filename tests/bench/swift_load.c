@@ -31,6 +31,7 @@ struct transfer {
 struct client {
     struct load *load;
     struct transfer transfers[MAX_TARGETS];
+    uint64_t number;
     size_t running;
     bool failed;
 };
@@ -82,7 +83,8 @@ static void start_operation(struct client *client)
 {
     struct load *load = client->load;
     bool reading = random_unit(&load->random) < load->read_share;
-    unsigned long long object = choose_object(load);
+    /* Each client writes names of its own: racing writes are not what is measured. */
+    unsigned long long object = reading ? choose_object(load) : client->number;
 
     client->failed = false;
     client->running = reading ? 1 : load->targets;
@@ -97,9 +99,10 @@ static void start_operation(struct client *client)
     }
 }
 
-static void open_client(struct load *load, struct client *client)
+static void open_client(struct load *load, struct client *client, uint64_t number)
 {
     client->load = load;
+    client->number = number;
     for (size_t i = 0; i < load->targets; i++) {
         struct transfer *transfer = &client->transfers[i];
         CURL *curl = curl_easy_init();
@@ -198,7 +201,7 @@ int main(int argc, char **argv)
 
     AUTO_FREE struct client *clients = must_alloc(load.clients, sizeof *clients);
     for (uint64_t i = 0; i < load.clients; i++)
-        open_client(&load, &clients[i]);
+        open_client(&load, &clients[i], i);
     double seconds = run(&load, clients);
     printf("{\"done\": %llu, \"failed\": %llu, \"seconds\": %f}\n", (unsigned long long)load.done,
            (unsigned long long)load.failed, seconds);
