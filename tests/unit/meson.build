@@ -9,6 +9,8 @@ unit_tests = [
   ['core/placement/test_structures', core],
   ['core/test_snp', core],
   ['core/test_tree', core],
+  ['plugins/swift-proxy-shim/repair/test_pace', shim],
+  ['plugins/swift-proxy-shim/repair/test_remedy', shim],
 ]
 unit_tests += [['plugins/common/test_rate', common]]
 if with_ceph

@@ -44,28 +44,55 @@ static bool in_scope(const struct strings *scopes, const struct hint *hint)
     return !scopes;
 }
 
-static void read_hint(void *context, size_t index)
+static bool is_wanted(const struct page *page, size_t index)
 {
-    struct page *page = context;
-    struct round *round = page->round;
+    const struct backlog *backlog = page->round->backlog;
+
+    return !map_has(&backlog->stuck, page->names.items[index]) &&
+           in_scope(backlog->scopes, &page->hints.items[index]);
+}
+
+/* The hints on one path are neighbours, and the body of any one of them names it. */
+static bool continues_run(const struct page *page, size_t index)
+{
+    const struct hint *hint = &page->hints.items[index];
+
+    return index > 0 && hint->kind != HINT_TREE && hint[-1].kind != HINT_TREE &&
+           hint->key.depth == hint[-1].key.depth && hint_key_within(&hint->key, &hint[-1].key);
+}
+
+static struct chore *read_hint(struct page *page, size_t index)
+{
     const struct hint *hint = &page->hints.items[index];
     const char *name = page->names.items[index];
     AUTO_HINT_DETAIL struct hint_detail detail = {0};
 
-    if (map_has(&round->backlog->stuck, name) || !in_scope(round->backlog->scopes, hint) ||
-        job_check() < 0)
-        return;
     int result = ledger_read(page->cluster, name, &detail);
-    if (result == 0) {
-        struct chores *batch = hint->kind == HINT_TREE ? &page->trees : &page->chores;
-        page->chores_of[index] = chores_add(batch, &detail.path, hint->missed);
-        return;
-    }
-    strings_add(&round->stuck, name);
+    if (result == 0)
+        return chores_add(hint->kind == HINT_TREE ? &page->trees : &page->chores, &detail.path,
+                          hint->missed);
+    strings_add(&page->round->stuck, name);
     if (result != -ENOENT && result != -ECANCELED)
         log_warning("cannot read the hint %s: %s", name, failure());
     else if (result == -ENOENT && clock_wall() - (double)hint->stamp / 1e6 > GHOST_AGE)
         ledger_remove(page->cluster, name);
+    return NULL;
+}
+
+static void read_run(void *context, size_t first)
+{
+    struct page *page = context;
+    struct chore *chore = NULL;
+
+    if (continues_run(page, first))
+        return;
+    for (size_t i = first; i == first || (i < page->hints.count && continues_run(page, i)); i++) {
+        if (!is_wanted(page, i) || job_check() < 0)
+            continue;
+        if (!chore)
+            chore = read_hint(page, i);
+        page->chores_of[i] = chore;
+    }
 }
 
 /* The names of what was written are not known, so everything below is compared. */
@@ -122,7 +149,7 @@ static int mend_page(struct page *page)
 
     /* NOLINTNEXTLINE(bugprone-sizeof-expression): the items are pointers */
     page->chores_of = must_alloc(page->hints.count, sizeof *page->chores_of);
-    job_share_out(job, page->hints.count, read_hint, page);
+    job_share_out(job, page->hints.count, read_run, page);
     int result = job_check();
     if (result == 0)
         result = chores_mend(job, &page->chores);

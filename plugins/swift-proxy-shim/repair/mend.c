@@ -108,12 +108,13 @@ static int treat(struct pass *pass, struct chore *chore, struct dossier *dossier
     return result;
 }
 
-/* Writes and looks again until the target needs nothing. Returns how often it wrote. */
+/* Writes and looks again until the target needs nothing. Returns whether it has written. */
 static int converge(struct pass *pass, struct chore *chore, struct dossier *dossier)
 {
     AUTO_FREE char *reason = NULL;
+    bool written = false, rotten = false;
 
-    for (int writes = 0;; writes++) {
+    for (int tries = 0;; tries++) {
         int result = dossier_inspect(pass->job, dossier);
         if (result < 0)
             return result;
@@ -121,18 +122,25 @@ static int converge(struct pass *pass, struct chore *chore, struct dossier *doss
 
         AUTO_REMEDY struct remedy remedy = remedy_for(dossier, &pass->job->standing, pass->target);
         if (remedy.action == ACTION_NONE)
-            return writes;
-        if (writes == 0)
+            break;
+        if (tries == 0)
             chore->problem = remedy_problem(dossier, &remedy, pass->target);
-        if (writes == MAX_WRITES)
+        if (tries == MAX_WRITES)
             return fail(-EPERM, "%s", reason);
 
         result = treat(pass, chore, dossier, &remedy);
-        if (result < 0 && result != -ESTALE)
+        if (result < 0 && result != -ESTALE && result != -EILSEQ)
             return result;
+        written |= result == 0;
+        rotten = result == -EILSEQ;
         free(reason);
         reason = must_copy(result < 0 ? failure() : KEEPS_CHANGING);
     }
+    /* Swift withdraws a copy that it finds rotten, so the clusters agree now: on a loss. */
+    if (rotten)
+        job_report(pass->job,
+                   &(struct finding){&chore->path, 0, FINDING_FAILED, "damaged", reason});
+    return written;
 }
 
 /* A cluster may count as filled although it cannot take a path, provided that a hint says so. */
@@ -159,11 +167,11 @@ int mend_path(struct pass *pass, struct chore *chore)
     AUTO_DOSSIER struct dossier dossier = {0};
 
     int result = dossier_open(job, &pass->trees, &chore->path, &dossier);
-    int writes = result < 0 ? result : converge(pass, chore, &dossier);
-    if (writes == -EAGAIN || writes == -EPERM)
+    int written = result < 0 ? result : converge(pass, chore, &dossier);
+    if (written == -EAGAIN || written == -EPERM)
         record_failure(pass, chore, &dossier);
-    if (writes < 0)
-        return writes;
+    if (written < 0)
+        return written;
 
     cluster_set wrong = remedy_wanted_by(&dossier, &job->standing);
     if (pass->abandoned || !notice_holds(pass->notice))
@@ -172,7 +180,7 @@ int mend_path(struct pass *pass, struct chore *chore)
     if (result < 0)
         return result;
     chore->wrong = wrong;
-    if (writes > 0)
+    if (written > 0)
         job_report(job, &(struct finding){&chore->path, bit, FINDING_MENDED, chore->problem});
     return 0;
 }

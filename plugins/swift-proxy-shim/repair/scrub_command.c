@@ -262,8 +262,9 @@ static void print_summary(const struct session *session)
 static int conclude(struct session *session)
 {
     const struct job *job = session->job;
-    bool same =
-        !job->tally.failed && !session->outage && (session->plan.mend || !job->tally.differences);
+    bool same = !job->tally.failed && !session->outage &&
+                !(session->plan.whole_mirror && job->standing.unfilled) &&
+                (session->plan.mend || !job->tally.differences);
 
     if (session->call->json) {
         json_t *result = tally_to_json(&job->tally);

@@ -14,6 +14,8 @@
 
 /* A cluster looks at every segment before it takes a manifest. */
 #define MANIFEST_PATIENCE 300.0
+/* RGW shows a manifest as an empty object with this header. */
+#define RGW_MANIFEST_MARK "X-Object-Meta-Static-Large-Object"
 /* The most that is sent between two looks at the rate limit. */
 #define PIECE ((size_t)64 << 10)
 
@@ -56,7 +58,7 @@ static int judge_put(struct transfer_order *order, int status)
         return fail(-EAGAIN, "cluster %s lacks its container", target_of(order)->name);
     }
     if (status == 422)
-        return fail(-ESTALE, "its bytes on cluster %s do not match their ETag",
+        return fail(-EILSEQ, "its bytes on cluster %s do not match their ETag",
                     order->job->mirror->clusters[order->remedy->source].name);
     return job_refused(target_of(order), "PUT", status);
 }
@@ -212,6 +214,12 @@ static int copy_object(struct transfer_order *order)
             headers_add(&headers, field->name, field->value);
     if (object_is_manifest(&from->response))
         return copy_manifest(order, from, &headers);
+    if (headers_get(&from->response, RGW_MANIFEST_MARK) &&
+        header_number(headers_get(&from->response, "Content-Length")) == 0)
+        return fail(-EPERM,
+                    "it is a static large object, and cluster %s (Ceph RGW) does not show its "
+                    "manifest: upload the manifest again",
+                    source->name);
     if (headers_get(&from->response, "X-Symlink-Target"))
         return copy_symlink(order, from, &headers);
     return copy_bytes(order, from, &headers);

@@ -53,7 +53,7 @@ static void show_progress(struct walker *walker)
 {
     struct job *job = walker->job;
     double done = (double)(job->tally.objects - walker->objects_before);
-    double within = fmin(done / ((double)walker->objects_expected + 1), 1);
+    double within = walker->objects_expected ? fmin(done / (double)walker->objects_expected, 1) : 0;
 
     job->fraction = ((double)walker->scope + within) / (double)walker->plan->scopes->count;
     job_advance(job, "comparing");

@@ -74,7 +74,8 @@ class Mirror:
     """
 
     def __init__(self, sandbox, clusters="ab", **settings):
-        sandbox.up(*(f"swift-{name}" for name in clusters))
+        if clusters:
+            sandbox.up(*(f"swift-{name}" for name in clusters))
         self.sandbox, self.settings = sandbox, settings
         self.account, self.service_account = unique("AUTH_data"), unique("AUTH_ledger")
         self.key = (sandbox.dir / "service.key").read_text().strip()
@@ -101,9 +102,8 @@ class Mirror:
             **settings
         }
         lines = ["[client.tenantry]", "tenantry plugins = swift"]
-        lines += [
-            f"tenantry swift {key.replace('_', ' ')} = {value}" for key, value in settings.items()
-        ]
+        lines += [f"tenantry swift {key.replace('_', ' ')} = {value}"
+                  for key, value in settings.items() if value is not None]
         for name, section in self.sections.items():
             lines += [f"[tenantry.cluster.{name}]", f"service key file = {key_file}"]
             lines += [f"{key} = {value}" for key, value in section.items()]

@@ -1,0 +1,229 @@
+/* Repair's decisions: worked cases, and seeded histories of outages that must lose nothing. */
+#include "tests/unit/unit.h"
+
+#include "core/base/random.h"
+#include "plugins/swift-proxy-shim/repair/dossier.h"
+
+enum {
+    A,
+    B,
+    C
+};
+#define ON(cluster) (1U << (cluster))
+#define NOW         2000000000
+
+static const struct path object = {"AUTH_shop", "photos", "cat"};
+static const struct path container = {"AUTH_shop", "photos"};
+static const struct standing pair = {.all = 3, .reachable = 3};
+
+static struct dossier dossier_of(const struct path *path)
+{
+    return (struct dossier){path, hint_key_of(path), .now = NOW};
+}
+
+/* `lines` is "Name: value|Name: value", or NULL for a cluster that has no copy. */
+static void set_copy(struct dossier *dossier, unsigned cluster, const char *lines)
+{
+    struct copy *copy = &dossier->copies[cluster];
+    AUTO_STRINGS struct strings fields = {0};
+
+    copy_free(copy);
+    copy->exists = lines != NULL;
+    strings_split(&fields, lines ? lines : "", "|");
+    for (size_t i = 0; i < fields.count; i++)
+        assert_true(headers_add_line(&copy->headers, fields.items[i], strlen(fields.items[i])));
+}
+
+/* Later than every hint so far. */
+static struct hint_detail *add_hint(struct dossier *dossier, enum hint_kind kind,
+                                    cluster_set holders, cluster_set missed)
+{
+    size_t at = dossier->hints.count;
+
+    hints_add(&dossier->hints,
+              &(struct hint){dossier->key, kind, holders, missed, holders, OWN_STAMPS_END + at});
+    dossier->details = must_resize(dossier->details, at + 1, sizeof *dossier->details);
+    dossier->details[at] = (struct hint_detail){0};
+    return &dossier->details[at];
+}
+
+#define assert_remedy(dossier, standing, target, wanted, from)                                     \
+    do {                                                                                           \
+        AUTO_REMEDY struct remedy remedy_ = remedy_for(dossier, standing, target);                 \
+        assert_int_equal(remedy_.action, wanted);                                                  \
+        assert_int_equal(remedy_.source, from);                                                    \
+    } while (0)
+
+static void without_a_hint_the_missing_is_copied_and_the_newest_wins(void **state)
+{
+    AUTO_DOSSIER struct dossier dossier = dossier_of(&object);
+
+    (void)state;
+    set_copy(&dossier, B, "ETag: 2|X-Timestamp: 20.5");
+    assert_remedy(&dossier, &pair, A, ACTION_COPY, B);
+    assert_remedy(&dossier, &pair, B, ACTION_NONE, 0);
+    set_copy(&dossier, A, "ETag: 1|X-Timestamp: 20.4");
+    assert_remedy(&dossier, &pair, A, ACTION_COPY, B);
+    assert_remedy(&dossier, (&(struct standing){3, 3, .authority = ON(A)}), B, ACTION_COPY, A);
+    assert_remedy(&dossier, (&(struct standing){3, 3, .unfilled = ON(B)}), B, ACTION_COPY, A);
+}
+
+static void absence_spreads_only_with_a_reason(void **state)
+{
+    AUTO_DOSSIER struct dossier dossier = dossier_of(&object);
+
+    (void)state;
+    set_copy(&dossier, B, "ETag: 1");
+    struct hint_detail *put = add_hint(&dossier, HINT_PUT, ON(A), ON(B));
+    assert_remedy(&dossier, &pair, A, ACTION_COPY, B);
+    put->expires = NOW + 60;
+    assert_remedy(&dossier, &pair, B, ACTION_NONE, 0);
+    put->expires = NOW - 60;
+    assert_remedy(&dossier, &pair, B, ACTION_DELETE, 0);
+
+    add_hint(&dossier, HINT_DELETE, ON(A), ON(B));
+    assert_remedy(&dossier, &pair, B, ACTION_DELETE, 0);
+    assert_remedy(&dossier, &pair, A, ACTION_NONE, 0);
+    assert_remedy(&dossier, (&(struct standing){7, ON(B) | ON(C)}), B, ACTION_WAIT, 0);
+    set_copy(&dossier, A, "ETag: 2");
+    assert_remedy(&dossier, &pair, B, ACTION_COPY, A);
+}
+
+static void an_undo_deletes_only_the_write_that_failed(void **state)
+{
+    AUTO_DOSSIER struct dossier dossier = dossier_of(&object);
+
+    (void)state;
+    etag_bare("1", add_hint(&dossier, HINT_UNDO, ON(A), ON(B))->etag);
+    set_copy(&dossier, B, "ETag: \"1\"");
+    assert_remedy(&dossier, &pair, B, ACTION_DELETE, 0);
+    set_copy(&dossier, B, "ETag: 2");
+    assert_remedy(&dossier, &pair, B, ACTION_NONE, 0);
+}
+
+static void later_metadata_is_saved_before_its_holder_is_overwritten(void **state)
+{
+    AUTO_DOSSIER struct dossier dossier = dossier_of(&object);
+
+    (void)state;
+    set_copy(&dossier, A, "ETag: 2|Content-Type: new");
+    set_copy(&dossier, B, "ETag: 1|Content-Type: old|X-Object-Meta-Mood: calm");
+    add_hint(&dossier, HINT_PUT, ON(A), ON(B));
+    add_hint(&dossier, HINT_POST, ON(B), ON(A));
+    assert_remedy(&dossier, &pair, B, ACTION_WAIT, 0);
+    assert_remedy(&dossier, &pair, A, ACTION_METADATA, B);
+    set_copy(&dossier, A, "ETag: 2|Content-Type: new|X-Object-Meta-Mood: calm");
+    assert_remedy(&dossier, &pair, A, ACTION_NONE, 0);
+}
+
+static void a_damaged_copy_is_no_source(void **state)
+{
+    AUTO_DOSSIER struct dossier dossier = dossier_of(&object);
+
+    (void)state;
+    set_copy(&dossier, A, "ETag: 1|X-Timestamp: 1");
+    set_copy(&dossier, B, "ETag: 1|X-Timestamp: 2");
+    dossier.damaged = ON(B);
+    assert_remedy(&dossier, &pair, B, ACTION_COPY, A);
+    dossier.damaged = ON(A) | ON(B);
+    assert_remedy(&dossier, &pair, B, ACTION_WAIT, 0);
+}
+
+static void a_tree_hint_outvotes_an_earlier_put_only_for_what_it_wrote(void **state)
+{
+    AUTO_DOSSIER struct dossier dossier = dossier_of(&object);
+
+    (void)state;
+    add_hint(&dossier, HINT_PUT, ON(B), ON(A));
+    hints_add(&dossier.trees,
+              &(struct hint){hint_key_of(&container), HINT_TREE, ON(A), ON(B), ON(A), 50000000});
+    set_copy(&dossier, B, "ETag: 1|X-Timestamp: 60");
+    set_copy(&dossier, A, "ETag: 0|X-Timestamp: 10");
+    assert_remedy(&dossier, &pair, A, ACTION_COPY, B);
+    set_copy(&dossier, A, "ETag: 2|X-Timestamp: 51");
+    assert_remedy(&dossier, &pair, B, ACTION_COPY, A);
+}
+
+static void a_revoked_grant_does_not_return_with_its_container(void **state)
+{
+    AUTO_DOSSIER struct dossier dossier = dossier_of(&container);
+
+    (void)state;
+    set_copy(&dossier, B, "X-Container-Read: .r:*|X-Container-Meta-New: new");
+    add_hint(&dossier, HINT_DELETE, ON(A), ON(B));
+    strings_add(&add_hint(&dossier, HINT_PUT, ON(B), ON(A))->fields, "x-container-meta-new");
+
+    AUTO_REMEDY struct remedy remedy = remedy_for(&dossier, &pair, A);
+    assert_int_equal(remedy.action, ACTION_COPY);
+    assert_int_equal(remedy.fields.count, 1);
+    assert_string_equal(remedy.fields.items[0], "x-container-meta-new");
+}
+
+/* A write that some of three clusters take, at random times: their clocks must not matter. */
+static char *write_somewhere(struct dossier *dossier, struct random *random, unsigned version)
+{
+    cluster_set holders = 1 + (cluster_set)random_below(random, 7);
+    bool deletes = random_below(random, 3) == 0;
+
+    FOREACH_CLUSTER (i, holders) {
+        AUTO_FREE char *lines =
+            must_format("ETag: %u|X-Timestamp: %u", version, (unsigned)random_below(random, 100));
+        set_copy(dossier, i, deletes ? NULL : lines);
+    }
+    if (holders != 7)
+        add_hint(dossier, deletes ? HINT_DELETE : HINT_PUT, holders, 7 & ~holders);
+    return deletes ? NULL : must_format("%u", version);
+}
+
+static void mend_one(struct dossier *dossier, cluster_set reachable, unsigned target)
+{
+    AUTO_REMEDY struct remedy remedy =
+        remedy_for(dossier, &(struct standing){7, reachable}, target);
+
+    if (remedy.action == ACTION_COPY || remedy.action == ACTION_DELETE) {
+        assert_true(remedy.hinted);
+        set_copy(dossier, target, remedy.action == ACTION_COPY ? "" : NULL);
+    }
+    if (remedy.action == ACTION_COPY)
+        headers_add_all(&dossier->copies[target].headers, &dossier->copies[remedy.source].headers);
+}
+
+static void every_cluster_ends_with_the_last_write(void **state)
+{
+    (void)state;
+    for (uint64_t seed = 0; seed < 5000; seed++) {
+        struct random random = {seed};
+        AUTO_DOSSIER struct dossier dossier = dossier_of(&object);
+        AUTO_FREE char *last = NULL;
+
+        for (unsigned version = 0; version < 6; version++) {
+            unsigned target = (unsigned)random_below(&random, 3);
+
+            free(last);
+            last = write_somewhere(&dossier, &random, version);
+            if (random_below(&random, 2))
+                mend_one(&dossier, (cluster_set)random_below(&random, 8) | ON(target), target);
+        }
+        FOREACH_CLUSTER (i, 7U)
+            mend_one(&dossier, 7, i);
+        FOREACH_CLUSTER (i, 7U)
+            if (!text_equal(headers_get(&dossier.copies[i].headers, "ETag"), last))
+                fail_msg("seed %llu: cluster %u lacks the last write", (unsigned long long)seed, i);
+    }
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(without_a_hint_the_missing_is_copied_and_the_newest_wins),
+        cmocka_unit_test(absence_spreads_only_with_a_reason),
+        cmocka_unit_test(an_undo_deletes_only_the_write_that_failed),
+        cmocka_unit_test(later_metadata_is_saved_before_its_holder_is_overwritten),
+        cmocka_unit_test(a_damaged_copy_is_no_source),
+        cmocka_unit_test(a_tree_hint_outvotes_an_earlier_put_only_for_what_it_wrote),
+        cmocka_unit_test(a_revoked_grant_does_not_return_with_its_container),
+        cmocka_unit_test(every_cluster_ends_with_the_last_write),
+    };
+
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
