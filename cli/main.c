@@ -2,13 +2,13 @@
  * tenantry: one name for every command. As git does, it hands most of them to another program,
  * the plugin's own, so it links no Ceph library and works with whichever plugins are installed.
  */
-#include <libgen.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
 #include "cli/commands.h"
 #include "plugins/common/log.h"
+#include "plugins/common/process.h"
 
 static const struct command *const own_commands[] = {&config_command, NULL};
 
@@ -30,6 +30,7 @@ static const struct delegation {
     {"replay", "tenantry-placement", "Try a placement algorithm on a history, with no cluster"},
     {"qos", "tenantry-qos", "Set and watch each image's share of I/O"},
     {"rais", "tenantry-swift", "Check and repair the Swift mirrors"},
+    {"volume", "tenantry-docker", "List, grow, snapshot and restore Docker volumes"},
 };
 
 static void print_overview(FILE *out)
@@ -44,16 +45,11 @@ static void print_overview(FILE *out)
                  "\"tenantry COMMAND --help\" gives a command's options and an example.\n");
 }
 
-/* Prefers the plugin installed beside this program to one on the PATH. Returns only on failure. */
+/* Returns only on failure. */
 static int delegate(const struct delegation *to, char **argv)
 {
-    AUTO_FREE char *name = must_copy(to->program);
-    AUTO_FREE char *self = realpath("/proc/self/exe", NULL);
+    AUTO_FREE char *name = process_sibling(to->program);
     argv[0] = name;
-    if (self) {
-        AUTO_FREE char *beside = must_format("%s/%s", dirname(self), name);
-        execv(beside, argv);
-    }
     execvp(name, argv);
     if (errno == ENOENT)
         log_error("\"%s\" needs the plugin %s, which is not installed", to->word, name);

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/base/text.h"
+#include "plugins/common/files.h"
 
 /* Enough digits for any figure of ours, and few enough that 0.7 prints as 0.7. */
 #define PRECISION JSON_REAL_PRECISION(15)
@@ -76,4 +77,18 @@ int json_parse_record(const char *bytes, size_t length, int newest, const char *
     if (rc == 0)
         *record = json_incref(parsed);
     return rc;
+}
+
+int json_read_record(const char *path, size_t limit, int newest, json_t **record)
+{
+    AUTO_BUFFER struct buffer bytes = {0};
+    int rc = file_read(path, limit, &bytes);
+    return rc < 0 ? rc : json_parse_record(buffer_text(&bytes), bytes.length, newest, path, record);
+}
+
+int json_write_record(const char *path, json_t *record)
+{
+    AUTO_FREE char *text = json_to_text(record);
+    json_decref(record);
+    return file_replace(path, text, strlen(text), 0600);
 }

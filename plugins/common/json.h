@@ -26,3 +26,8 @@ int json_parse_record(const char *bytes, size_t length, int newest, const char *
                       json_t **record);
 /* The version check alone, for a record that is already parsed. */
 int json_check_version(const json_t *record, int newest, const char *what);
+
+/* A record in a local file of up to `limit` bytes. -ENOENT if there is none. */
+int json_read_record(const char *path, size_t limit, int newest, json_t **record);
+/* Replaces the file atomically, readable by its owner alone, and drops the reference. */
+int json_write_record(const char *path, json_t *record);

@@ -11,6 +11,7 @@ static const struct setting *const groups[] = {
     placement_settings,
     qos_settings,
     swift_settings,
+    docker_settings,
 };
 
 const struct setting *setting_next(const struct setting *previous)

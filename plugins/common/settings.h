@@ -35,6 +35,7 @@ extern const struct setting general_settings[];
 extern const struct setting placement_settings[];
 extern const struct setting qos_settings[];
 extern const struct setting swift_settings[];
+extern const struct setting docker_settings[];
 
 /* The row after `previous` (the first if NULL) in the whole table; NULL at the end. */
 const struct setting *setting_next(const struct setting *previous);

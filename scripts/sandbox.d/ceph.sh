@@ -26,7 +26,7 @@ mon allow pool delete = true
 mon warn on pool no redundancy = false
 mon data avail warn = 1
 mon data avail crit = 0
-mgr initial modules = rbd_support
+mgr initial modules = rbd_support prometheus
 paxos propose interval = 0.05
 [mon]
 mon data = $SANDBOX/ceph/mon
@@ -87,9 +87,25 @@ ceph_osd_active() {
     ceph --admin-daemon "$SANDBOX/run/ceph-osd.$1.asok" status | grep -q '"state": "active"'
 }
 
+# A module reads these from the monitor only, and must have its address before it first starts.
+ceph_configure_mgr() {
+    "$PYTHON" - $((PORT + 5)) <<'SETTINGS'
+import json, os, sys, rados
+settings = {"mgr_stats_period": "1", "mgr/prometheus/server_addr": "127.0.0.1",
+            "mgr/prometheus/server_port": sys.argv[1], "mgr/prometheus/cache": "false",
+            "mgr/prometheus/rbd_stats_pools": "*"}
+with rados.Rados(conffile=os.environ["CEPH_CONF"], conf={"client_mount_timeout": "5"}) as cluster:
+    for name, value in settings.items():
+        command = {"prefix": "config set", "who": "mgr", "name": name, "value": value, "force": True}
+        code, _, message = cluster.mon_command(json.dumps(command), b"")
+        if code:
+            sys.exit(message)
+SETTINGS
+}
+
 ceph_start() {
     spawn ceph ceph-mon ceph-mon -f -i a --public-addr "v2:127.0.0.1:$PORT"
-    await ceph ceph --connect-timeout 5 config set mgr mgr_stats_period 1
+    await ceph ceph_configure_mgr
     spawn ceph ceph-mgr ceph-mgr -f -i x
     ceph_start_osd ceph 0
     ceph osd pool create rbd 2>/dev/null

@@ -21,6 +21,10 @@ if with_ceph
   ]
 endif
 
+if with_ceph
+  unit_tests += [['plugins/docker-volume/test_options', docker_volume]]
+endif
+
 foreach unit : unit_tests
   test(unit[0], executable(unit[0].underscorify(), unit[0] + '.c', dependencies: [cmocka, unit[1]]),
     suite: 'unit', timeout: 120)

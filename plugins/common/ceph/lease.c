@@ -33,6 +33,11 @@ struct lease {
     bool closing;
 };
 
+char *lease_object(const char *name)
+{
+    return must_format("lease.%s", name);
+}
+
 static int request(struct lease *lease, uint8_t flags)
 {
     struct timespec length = clock_timespec(lease->seconds);
@@ -85,7 +90,7 @@ int lease_open(struct cluster *cluster, const char *name, double seconds, struct
     *lease = (struct lease){
         .io = io,
         .name = must_copy(name),
-        .object = must_format("lease.%s", name),
+        .object = lease_object(name),
         .cookie = must_format("%s pid %d", host, getpid()),
         .seconds = seconds,
         .lock = PTHREAD_MUTEX_INITIALIZER,
@@ -150,10 +155,19 @@ bool lease_held(struct lease *lease)
 int lease_holder(struct cluster *cluster, const char *name, char **holder)
 {
     AUTO_IOCTX rados_ioctx_t io = NULL;
-    AUTO_FREE char *object = must_format("lease.%s", name);
+    AUTO_FREE char *object = lease_object(name);
     *holder = NULL;
     int rc = catalog_open_pool(cluster, NULL, &io);
     if (rc < 0)
         return rc == -ENOENT ? 0 : rc;
     return find_holder(io, object, holder);
+}
+
+void lease_discard(struct lease *lease)
+{
+    HOLD(&lease->lock);
+    if (!lease_held(lease))
+        return;
+    lease->held_until = 0;
+    rados_remove(lease->io, lease->object);
 }

@@ -25,3 +25,8 @@ bool lease_held(struct lease *lease);
 
 /* Who holds a lease, as "HOST pid N", or NULL. The caller frees it. Creates nothing. */
 int lease_holder(struct cluster *cluster, const char *name, char **holder);
+
+/* The name of the lease's object in the catalog's pool. The caller frees it. */
+char *lease_object(const char *name);
+/* For a lease on something that is gone: if it is held, removes its object. Close it next. */
+void lease_discard(struct lease *lease);

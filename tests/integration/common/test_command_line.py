@@ -6,7 +6,7 @@ import pytest
 
 from harness.sandbox import BUILD
 
-DAEMONS = {"placement": "tenantry-placement", "qos": "tenantry-qos", "swift": "tenantry-swift"}
+PLUGINS = ["placement", "qos", "swift", "docker"]
 
 
 def listed_commands(help_text):
@@ -49,11 +49,11 @@ def test_a_missing_plugin_is_named(sandbox, tmp_path):
     assert "tenantry-qos, which is not installed" in done.stderr
 
 
-@pytest.mark.parametrize("plugin", DAEMONS)
+@pytest.mark.parametrize("plugin", PLUGINS)
 def test_a_daemon_that_is_not_enabled_says_so_and_exits(sandbox, plugin):
-    others = ", ".join(set(DAEMONS) - {plugin})
+    others = ", ".join(set(PLUGINS) - {plugin})
     conf = sandbox.configure(f"[client.tenantry]\ntenantry plugins = {others}\n")
-    assert f'not enabled: add "{plugin}"' in sandbox.run(DAEMONS[plugin], "-c", conf).stderr
+    assert f'not enabled: add "{plugin}"' in sandbox.run(f"tenantry-{plugin}", "-c", conf).stderr
 
 
 @pytest.mark.parametrize("program", ["tenantry", "tenantry-swift"])

@@ -1,0 +1,324 @@
+/*
+ * One rule keeps data safe here: an image is formatted only by the very call that created it.
+ * A creation that was cut short is not resumed. What it left goes to the trash, and we start again.
+ */
+#include "plugins/docker-volume/driver/create.h"
+
+#include <inttypes.h>
+#include <sys/random.h>
+
+#include "core/base/units.h"
+#include "plugins/common/ceph/lease.h"
+#include "plugins/common/ceph/tenants.h"
+#include "plugins/common/clock.h"
+#include "plugins/common/log.h"
+#include "plugins/common/process.h"
+#include "plugins/docker-volume/host/filesystem.h"
+#include "plugins/docker-volume/volume/image.h"
+#include "plugins/docker-volume/volume/options.h"
+#include "plugins/docker-volume/volume/share.h"
+#include "plugins/docker-volume/volume/trash.h"
+
+static const double RIVAL_PATIENCE = 90;
+
+struct creation {
+    struct store *store;
+    struct mounts *mounts;
+    const char *name;
+    struct volume_options options;
+    struct volume parent; /* of a clone */
+    struct tenant tenant;
+    char *tenant_path;
+    char id[17];
+    uint64_t size;
+    const char *fstype;
+};
+
+static void creation_clear(struct creation *creation)
+{
+    volume_options_clear(&creation->options);
+    volume_clear(&creation->parent);
+    tenant_clear(&creation->tenant);
+    free(creation->tenant_path);
+}
+
+static const struct config_section *settings(const struct creation *creation)
+{
+    return config_main(creation->store->config);
+}
+
+static int check_compatible(struct creation *creation, const struct volume *volume)
+{
+    const struct volume_options *options = &creation->options;
+    AUTO_FREE char *tenant = NULL;
+    int rc = options->tenant ? volume_tenant_path(creation->store, volume, &tenant) : 0;
+    if (rc < 0)
+        return rc;
+    const char *conflict = !text_equal(options->tenant, tenant) ? "tenant"
+                           : options->fstype && !text_equal(options->fstype, volume->fstype)
+                               ? "fstype"
+                           : options->image && !text_equal(options->image, volume->image) ? "image"
+                                                                                          : NULL;
+    return conflict ? fail(-EEXIST, "the volume %s exists, with another %s", volume->name, conflict)
+                    : 0;
+}
+
+static int find_parent(struct creation *creation)
+{
+    const struct volume_options *options = &creation->options;
+    int rc = volume_get_existing(creation->store, options->parent, &creation->parent);
+    if (rc == 0)
+        rc = volume_tenant_path(creation->store, &creation->parent, &creation->tenant_path);
+    if (rc < 0)
+        return rc;
+    if (options->tenant && !text_equal(options->tenant, creation->tenant_path))
+        return fail(-EINVAL, "a clone belongs to the tenant of its snapshot, %s",
+                    creation->tenant_path);
+    if (options->fstype && !text_equal(options->fstype, creation->parent.fstype))
+        return fail(-EINVAL, "the snapshot holds %s", creation->parent.fstype);
+    return 0;
+}
+
+/* Placing a tenant is the placement plugin's work, so its command does it. */
+static int add_default_tenant(const struct creation *creation)
+{
+    const struct config_source *origin = config_origin(creation->store->config);
+    log_info("adding the default tenant, %s", creation->tenant_path);
+    AUTO_FREE char *placement = process_sibling("tenantry-placement");
+    return process_run(placement, "tenant", "add", "--conf", origin->path, "--id", origin->id,
+                       "--cluster", origin->cluster, "--", creation->tenant_path);
+}
+
+static int find_tenant(struct creation *creation)
+{
+    const char *path = creation->options.tenant;
+    if (!path)
+        path = config_text(settings(creation), "tenantry docker tenant");
+    int rc = creation->options.parent ? find_parent(creation)
+                                      : tree_clean_path(path ? path : "", &creation->tenant_path);
+    AUTO(catalog) *book = NULL;
+    if (rc == 0)
+        rc = catalog_open(creation->store->cluster, NULL, TENANTS_BOOK, &book);
+    if (rc < 0)
+        return rc;
+
+    rc = tenant_fetch(book, creation->tenant_path, &creation->tenant, NULL);
+    if (rc == -ENOENT && !creation->options.tenant) {
+        int added = add_default_tenant(creation); /* may lose a race with another host */
+        AUTO_FREE char *why = must_copy(failure());
+        rc = tenant_fetch(book, creation->tenant_path, &creation->tenant, NULL);
+        if (rc == -ENOENT && added < 0)
+            return fail(added, "cannot add the default tenant: %s", why);
+    }
+    if (rc == -ENOENT)
+        return fail(rc, "there is no tenant %s; add it with \"tenantry tenant add\"",
+                    creation->tenant_path);
+    return rc;
+}
+
+static int reject_same_image(const struct volume *other, void *context)
+{
+    const struct volume *volume = context;
+    if (text_equal(other->name, volume->name) || !text_equal(other->namespace, volume->namespace) ||
+        !text_equal(other->image, volume->image))
+        return 0;
+    return fail(-EEXIST, "the image %s already is the volume %s", volume->image, other->name);
+}
+
+static int image_is_taken(const struct volume *volume)
+{
+    return fail(-EEXIST, "the tenant %s already has an image named %s; to use it, add -o image=%s",
+                volume->tenant, volume->image, volume->image);
+}
+
+static struct volume describe(struct creation *creation)
+{
+    const struct volume_options *options = &creation->options;
+    const char *mount_options = options->mount_options;
+    if (!mount_options)
+        mount_options = config_text(settings(creation), "tenantry docker mount options");
+
+    creation->size = options->size;
+    if (!creation->size && !options->parent)
+        creation->size = config_count(settings(creation), "tenantry docker size");
+    creation->fstype = options->parent ? creation->parent.fstype : options->fstype;
+    if (!creation->fstype)
+        creation->fstype = creation->size < XFS_SIZE_MIN
+                               ? "ext4"
+                               : config_text(settings(creation), "tenantry docker fstype");
+
+    uint64_t random = 0;
+    if (getrandom(&random, sizeof random, 0) < 0)
+        random = (uint64_t)(clock_wall() * 1e6);
+    snprintf(creation->id, sizeof creation->id, "%016" PRIx64, random);
+    return (struct volume){
+        .name = creation->name,
+        .id = creation->id,
+        .state = VOLUME_CREATING,
+        .tenant = creation->tenant_path,
+        .namespace = creation->tenant.layout.namespace,
+        .image = options->image ? options->image : creation->name,
+        .adopted = options->image != NULL,
+        .fstype = creation->fstype,
+        .mount_options = mount_options ? mount_options : "",
+        .read_only = options->read_only,
+        .created = (uint64_t)clock_wall(),
+    };
+}
+
+static int make_image(struct creation *creation, tenantry_t *tenant, const struct volume *volume)
+{
+    if (!creation->options.parent)
+        return from_library(tenantry_image_create(tenant, volume->image, creation->size, NULL));
+
+    /* The second format of clone needs no protected snapshot, and lets that be removed. */
+    rbd_image_options_t options;
+    rbd_image_options_create(&options);
+    rbd_image_options_set_uint64(options, RBD_IMAGE_OPTION_CLONE_FORMAT, 2);
+    int rc = from_library(tenantry_image_clone(tenant, creation->parent.image,
+                                               creation->options.snapshot, volume->image, options));
+    rbd_image_options_destroy(options);
+    return rc;
+}
+
+/* Settles the size, which for a clone may be more than its snapshot's. */
+static int fit_image(struct creation *creation, const struct volume *volume)
+{
+    AUTO_IMAGE struct image image = {0};
+    uint64_t size = 0;
+    int rc = image_open(creation->store, volume, true, &image);
+    if (rc < 0)
+        return rc;
+    rbd_get_size(image.rbd, &size);
+    if (volume->adopted || !creation->size)
+        creation->size = size;
+    if (creation->size < size)
+        return fail(-EINVAL, "the snapshot has %s, and a clone cannot be smaller",
+                    format_size(size).text);
+    return creation->size > size ? image_grow(image.rbd, creation->size) : 0;
+}
+
+static int prepare_filesystem(struct creation *creation, const struct volume *volume, bool fresh)
+{
+    AUTO_DEVICE struct device device = {0};
+    int rc = mounts_attach(creation->mounts, volume, &device);
+    if (rc == 0)
+        rc = fresh ? filesystem_format(device.path, creation->fstype)
+                   : filesystem_probe(device.path, &creation->fstype);
+    if (rc < 0)
+        return rc;
+    if (creation->options.fstype && !text_equal(creation->options.fstype, creation->fstype))
+        return fail(-EINVAL, "the image holds %s", creation->fstype);
+
+    struct volume trial = *volume;
+    trial.fstype = creation->fstype;
+    return mounts_try(creation->mounts, &trial, &device, fresh);
+}
+
+static int mark_ready(struct volume *volume, void *context)
+{
+    const struct creation *creation = context;
+    if (volume->state != VOLUME_CREATING)
+        return volume_not_ready(volume);
+    volume->state = VOLUME_READY;
+    volume->fstype = creation->fstype;
+    volume->grown_to = creation->options.parent ? 0 : creation->size;
+    return 0;
+}
+
+static int complete(struct creation *creation, struct volume *volume)
+{
+    /* Only now that our record is stored can two adoptions of one image not miss each other. */
+    int rc = volumes_each(creation->store, false, reject_same_image, volume);
+    if (rc == 0)
+        rc = fit_image(creation, volume);
+    if (rc == 0)
+        rc = prepare_filesystem(creation, volume, !volume->adopted && !creation->options.parent);
+
+    AUTO_FREE char *why = must_copy(failure());
+    int detached = mounts_detach(creation->mounts, volume->name);
+    if (rc < 0)
+        return fail(rc, "%s", why);
+    /* After mkfs, so that a low limit does not slow that down. */
+    rc = detached < 0 ? detached
+                      : volume_set_share(creation->store, volume, &creation->options.terms);
+    return rc < 0 ? rc : volume_update(creation->store, volume, mark_ready, creation);
+}
+
+static int create(struct creation *creation)
+{
+    int rc = find_tenant(creation);
+    if (rc < 0)
+        return rc;
+    AUTO_VOLUME struct volume volume = describe(creation);
+    AUTO(tenantry) *tenant = NULL;
+    rc = volume_open_tenant(creation->store, &volume, &tenant);
+    if (rc < 0)
+        return rc;
+
+    rados_ioctx_t io;
+    rc = from_library(tenantry_image_locate(tenant, volume.image, &io));
+    if (rc == 0 && !volume.adopted)
+        return image_is_taken(&volume);
+    if (rc < 0 && (rc != -ENOENT || volume.adopted))
+        return rc;
+    rc = volume_insert(creation->store, &volume);
+    if (rc < 0)
+        return rc;
+
+    rc = volume.adopted ? 0 : make_image(creation, tenant, &volume);
+    bool someone_elses = rc == -EEXIST;
+    if (rc == 0)
+        rc = complete(creation, &volume);
+    if (rc == 0) {
+        log_info("created the volume %s for the tenant %s", volume.name, volume.tenant);
+        return 0;
+    }
+
+    AUTO_FREE char *why = must_copy(failure());
+    if ((someone_elses ? volume_forget(creation->store, &volume)
+                       : volume_remove(creation->store, &volume)) < 0)
+        log_warning("the next creation of %s will clear up: %s", volume.name, failure());
+    return fail(rc, "%s", why);
+}
+
+/* With the lease held, a record that is not finished belongs to a driver that has died. */
+static int create_alone(struct creation *creation)
+{
+    AUTO_VOLUME struct volume existing = {0};
+    int rc = volume_get(creation->store, creation->name, &existing);
+    if (rc == 0 && volume_exists(&existing))
+        return check_compatible(creation, &existing);
+    if (rc < 0 && rc != -ENOENT)
+        return rc;
+
+    bool left_over = rc == 0;
+    rc = mounts_detach(creation->mounts, creation->name);
+    if (rc == 0 && left_over)
+        rc = volume_remove(creation->store, &existing);
+    return rc < 0 ? rc : create(creation);
+}
+
+int volume_create(struct store *store, struct mounts *mounts, const char *name,
+                  const json_t *options)
+{
+    CLEANUP(creation_clear)
+    struct creation creation = {.store = store, .mounts = mounts, .name = name};
+    int rc = volume_options_parse(options, &creation.options);
+    if (rc < 0)
+        return rc;
+
+    AUTO_FREE char *lease_name = must_format("volume-creation.%s", name);
+    AUTO(lease) *lease = NULL;
+    rc = lease_open(store->cluster, lease_name,
+                    config_number(settings(&creation), "tenantry lease time"), &lease);
+    if (rc < 0)
+        return rc;
+    for (double deadline = clock_now() + RIVAL_PATIENCE;
+         (rc = lease_acquire(lease)) == -EBUSY && clock_now() < deadline;)
+        clock_sleep(0.2);
+    if (rc == 0)
+        rc = create_alone(&creation);
+    lease_discard(lease);
+    return rc;
+}

@@ -1,0 +1,11 @@
+/* Creating a volume: a new image, a clone of a snapshot, or an image that exists. */
+#pragma once
+
+#include "plugins/docker-volume/host/mounts.h"
+
+/*
+ * `options` are Docker's, an object of strings. Creating a volume that exists changes nothing, and
+ * succeeds unless the options contradict it. The caller has locked the name in `mounts`.
+ */
+int volume_create(struct store *store, struct mounts *mounts, const char *name,
+                  const json_t *options);

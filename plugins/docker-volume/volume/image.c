@@ -1,0 +1,144 @@
+/* Finds and opens a volume's image, through libtenantry. */
+#include "plugins/docker-volume/volume/image.h"
+
+#include "core/base/units.h"
+#include "plugins/common/ceph/tenants.h"
+#include "plugins/common/clock.h"
+
+enum {
+    WATCHERS_MAX = 64
+};
+
+static const double VISITOR_PATIENCE = 3;
+
+int volume_tenant_path(struct store *store, const struct volume *volume, char **path)
+{
+    AUTO(catalog) *book = NULL;
+    AUTO_TENANT struct tenant tenant = {0};
+    int rc = catalog_open(store->cluster, NULL, TENANTS_BOOK, &book);
+    if (rc == 0)
+        rc = tenant_fetch(book, volume->tenant, &tenant, NULL);
+    if (rc == 0 && text_equal(tenant.layout.namespace, volume->namespace)) {
+        *path = must_copy(volume->tenant);
+        return 0;
+    }
+
+    AUTO(tenants) *tenants = NULL;
+    if (rc == 0 || rc == -ENOENT)
+        rc = tenants_load(store->cluster, &tenants);
+    if (rc < 0)
+        return rc;
+    for (uint32_t node = 1; node < tenants->tree->count; node++) {
+        if (text_equal(tenants->nodes[node].layout.namespace, volume->namespace)) {
+            *path = tree_path(tenants->tree, node);
+            return 0;
+        }
+    }
+    return fail(-ENOENT, "the tenant %s of the volume %s is gone", volume->tenant, volume->name);
+}
+
+int volume_open_tenant(struct store *store, const struct volume *volume, tenantry_t **tenant)
+{
+    AUTO_FREE char *path = NULL;
+    int rc = volume_tenant_path(store, volume, &path);
+    if (rc < 0)
+        return rc;
+    return from_library(
+        tenantry_open(store->cluster->rados, store->cluster->catalog_pool, path, tenant));
+}
+
+int image_open(struct store *store, const struct volume *volume, bool writable, struct image *image)
+{
+    int rc = volume_open_tenant(store, volume, &image->tenant);
+    if (rc == 0 && writable)
+        rc = from_library(tenantry_image_open(image->tenant, volume->image, NULL, NULL, &image->rbd,
+                                              &image->held));
+    if (rc == 0)
+        rc = from_library(tenantry_image_locate(image->tenant, volume->image, &image->io));
+    if (rc < 0)
+        return rc;
+    rados_ioctx_get_pool_name(image->io, image->pool, sizeof image->pool);
+    rados_ioctx_get_namespace(image->io, image->namespace, sizeof image->namespace);
+    if (writable)
+        return 0;
+
+    rbd_image_t opened;
+    rc = rbd_open_read_only(image->io, volume->image, &opened, NULL);
+    if (rc < 0)
+        return fail_errno(rc, "cannot open the image %s", volume->image);
+    image->rbd = opened;
+    return 0;
+}
+
+void image_close(struct image *image)
+{
+    if (image->held)
+        tenantry_image_close(image->held);
+    else if (image->rbd)
+        rbd_close(image->rbd);
+    tenantry_close(image->tenant);
+    *image = (struct image){0};
+}
+
+static int ignore_progress(uint64_t done, uint64_t total, void *context)
+{
+    (void)done, (void)total, (void)context;
+    return 0;
+}
+
+int image_grow(rbd_image_t image, uint64_t size)
+{
+    int rc = rbd_resize2(image, size, false, ignore_progress, NULL);
+    return rc < 0 ? fail_errno(rc, "cannot grow the image to %s", format_size(size).text) : 0;
+}
+
+int image_snapshots(rbd_image_t image, struct strings *names)
+{
+    AUTO_FREE rbd_snap_info_t *snapshots = NULL;
+    int room = 16, count;
+    do {
+        snapshots = must_resize(snapshots, (size_t)room, sizeof *snapshots);
+        count = rbd_snap_list(image, snapshots, &room);
+    } while (count == -ERANGE);
+    if (count < 0)
+        return fail_errno(count, "cannot list snapshots");
+
+    for (int i = 0; i < count; i++) {
+        rbd_snap_namespace_type_t type;
+        if (rbd_snap_get_namespace_type(image, snapshots[i].id, &type) == 0 &&
+            type == RBD_SNAP_NAMESPACE_TYPE_USER)
+            strings_add(names, snapshots[i].name);
+    }
+    rbd_snap_list_end(snapshots);
+    return 0;
+}
+
+/* The mover has an image open while it migrates, and writes nothing of its own. */
+static bool is_migrating(rbd_image_t image)
+{
+    uint64_t features = 0;
+    return rbd_get_features(image, &features) == 0 && features & RBD_FEATURE_MIGRATING;
+}
+
+int image_check_unshared(rbd_image_t image, const struct volume *volume)
+{
+    for (double deadline = clock_now() + VISITOR_PATIENCE;; clock_sleep(0.1)) {
+        rbd_image_watcher_t watchers[WATCHERS_MAX];
+        size_t count = WATCHERS_MAX;
+        int rc = rbd_watchers_list(image, watchers, &count);
+        if (rc < 0)
+            return fail_errno(rc, "cannot see who has the image %s open", volume->image);
+
+        AUTO_STRINGS struct strings others = {0};
+        for (size_t i = 0; i < count; i++)
+            if (!text_ends_with(volume->holder_address, watchers[i].addr))
+                strings_add(&others, watchers[i].addr);
+        rbd_watchers_list_cleanup(watchers, count);
+
+        if (others.count <= is_migrating(image))
+            return 0;
+        if (clock_now() > deadline)
+            return fail(-EBUSY, "the image of the volume %s is open in another Ceph client, at %s",
+                        volume->name, others.items[0]);
+    }
+}

@@ -1,0 +1,144 @@
+"""Docker, and more hosts for the volume driver, in the sandbox."""
+import http.client
+import json
+import socket
+from pathlib import Path
+
+from harness.sandbox import unique, wait_for
+
+# Lets a busybox container run this machine's fio.
+HOST_PROGRAMS = [f"--volume={folder}:{folder}:ro" for folder in ("/usr", "/lib", "/lib64", "/etc/alternatives")
+                 if Path(folder).exists()]
+
+# Appends numbered, synced lines with the time, and reads each back past the page cache.
+WRITER = """
+until [ -e /data/stop ]; do
+    line="$((n += 1)) $(cut -d ' ' -f 1 /proc/uptime)"
+    echo "$line" | dd of=/data/block bs=4096 conv=sync,notrunc,fsync oflag=direct 2>/dev/null
+    [ "$(dd if=/data/block bs=4096 iflag=direct 2>/dev/null | head -n 1)" = "$line" ]
+    echo "$line" >>/data/lines; sync /data/lines; echo "$line"; sleep 0.02
+done
+"""
+
+
+class Docker:
+    """The real client. Remembers what it starts, for clean_up()."""
+
+    def __init__(self, sandbox):
+        self.sandbox = sandbox
+        self.containers = []
+
+    def __call__(self, *words, **options):
+        return self.sandbox.run("docker", *words, **options)
+
+    def create(self, name=None, expect=0, **options):
+        """Returns the volume's name, or with a non-zero `expect` the error."""
+        name = name or unique("volume")
+        flags = [f"--opt={key.replace('_', '-')}={value}" for key, value in options.items()]
+        done = self("volume", "create", "--driver=tenantry", *flags, name, expect=expect)
+        return done.stderr if expect else name
+
+    def shell(self, volume, script, *flags, **options):
+        return self("run", "--rm", "--network=none", f"--volume={volume}:/data", *flags, "busybox",
+                    "sh", "-ec", script, **options)
+
+    def read(self, volume, file):
+        return self.shell(volume, f"cat /data/{file}").stdout
+
+    def start(self, volume, script="exec sleep 3600", *flags):
+        self.containers.append(unique("container"))
+        self("run", "--detach", "--name", self.containers[-1], "--network=none",
+             f"--volume={volume}:/data", *flags, "busybox", "sh", "-ec", script)
+        return self.containers[-1]
+
+    def inside(self, container, script, **options):
+        return self("exec", container, "sh", "-ec", script, **options)
+
+    def status(self, volume):
+        return json.loads(self("volume", "inspect", volume).stdout)[0]["Status"]
+
+    def clean_up(self):
+        if self.containers:
+            self("rm", "--force", *self.containers, expect=None)
+
+
+class Writer:
+    """A container that writes and verifies until it is told to stop."""
+
+    def __init__(self, docker, volume):
+        self.docker, self.volume = docker, volume
+        self.container = docker.start(volume, WRITER)
+        self.wait_for_progress()
+
+    def acknowledged(self):
+        return self.docker("logs", self.container).stdout.splitlines()
+
+    def wait_for_progress(self):
+        before = len(self.acknowledged())
+        wait_for(lambda: len(self.acknowledged()) > before + 2, "the writer to write")
+
+    def finish(self):
+        """Checks that it saw no error and that all is stored. Returns its longest pause."""
+        self.wait_for_progress()
+        self.docker.inside(self.container, "touch /data/stop", expect=None)
+        assert self.docker("wait", self.container).stdout == "0\n"
+        lines = self.docker.read(self.volume, "lines").splitlines()
+        assert [int(line.split()[0]) for line in lines] == list(range(1, len(lines) + 1))
+        assert lines[-1] == self.acknowledged()[-1]
+        times = [float(line.split()[1]) for line in lines]
+        return max(later - earlier for earlier, later in zip(times, times[1:]))
+
+
+class Host:
+    """A driver of its own, spoken to as Docker would."""
+
+    def __init__(self, sandbox, settings=""):
+        self.sandbox, self.name = sandbox, unique("host")
+        self.socket = sandbox.dir / "run" / f"{self.name}.sock"
+        self.root = sandbox.dir / "mounts" / self.name
+        self.conf = sandbox.configure(
+            f"[client.tenantry]\ntenantry docker socket = {self.socket}\n"
+            f"tenantry docker root = {self.root}\ntenantry docker host name = {self.name}\n"
+            + settings)
+        self.start()
+
+    def start(self, **options):
+        self.driver = self.sandbox.spawn("tenantry-docker", "-c", self.conf, **options).ready()
+
+    def post(self, route, body):
+        connection = http.client.HTTPConnection("plugin")
+        connection.sock = socket.socket(socket.AF_UNIX)
+        try:
+            connection.sock.settimeout(120)
+            connection.sock.connect(str(self.socket))
+            connection.request("POST", route, body)
+            response = connection.getresponse()
+            return response.status, json.load(response)
+        finally:
+            connection.close()
+
+    def call(self, method, name, expect=200, **members):
+        status, reply = self.post(f"/VolumeDriver.{method}", json.dumps({"Name": name, **members}))
+        assert status == expect and bool(reply["Err"]) == (expect != 200), reply
+        return reply
+
+    def refusal(self, method, name, **members):
+        return self.call(method, name, expect=500, **members)["Err"]
+
+    def mount(self, name, user="user"):
+        return Path(self.call("Mount", name, ID=user)["Mountpoint"])
+
+    def unmount(self, name, user="user"):
+        self.call("Unmount", name, ID=user)
+
+
+def server_of(root, volume):
+    """The id of the process that serves a volume under a driver's root, or None."""
+    for link in Path("/proc").glob("[0-9]*/fd/4"):
+        try:
+            if (link.readlink() == root / volume / "server"
+                    and (link.parents[1] / "comm").read_text() == "tenantry-volume\n"):
+                return int(link.parts[2])
+        except OSError:
+            continue
+    return None
