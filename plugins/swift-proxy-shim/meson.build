@@ -12,6 +12,7 @@ shim_sources = files(
   'front/bulk.c',
   'front/fan.c',
   'front/forward.c',
+  'front/heartbeat.c',
   'front/info.c',
   'front/login.c',
   'front/outcome.c',

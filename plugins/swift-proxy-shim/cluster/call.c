@@ -161,9 +161,13 @@ static void set_options(CURL *handle, struct call *call)
     curl_easy_setopt(handle, CURLOPT_PROXY, "");
     curl_easy_setopt(handle, CURLOPT_NOSIGNAL, 1L);
     curl_easy_setopt(handle, CURLOPT_TCP_KEEPALIVE, 1L);
+    /* With a folder set, libcurl would parse the system's whole bundle for each connection. */
+    curl_easy_setopt(handle, CURLOPT_CAPATH, NULL);
     if (cluster->ca_file) {
         curl_easy_setopt(handle, CURLOPT_CAINFO, cluster->ca_file);
-        curl_easy_setopt(handle, CURLOPT_CAPATH, NULL);
+#if CURL_AT_LEAST_VERSION(7, 87, 0)
+        curl_easy_setopt(handle, CURLOPT_CA_CACHE_TIMEOUT, 0L); /* so that a reload sees changes */
+#endif
     }
     if (!cluster->verify_tls) {
         curl_easy_setopt(handle, CURLOPT_SSL_VERIFYPEER, 0L);

@@ -52,7 +52,7 @@ static bool is_among(const char *name, const char *const *list)
 bool copy_keeps_header(const struct path *path, const char *name)
 {
     if (path->object)
-        return is_among(name, object_headers);
+        return is_among(name, object_headers) && !header_is(name, RGW_LARGE_OBJECT);
     return is_among(name, path->container ? container_headers : account_headers);
 }
 
@@ -102,7 +102,8 @@ int copy_inspect(struct cluster *cluster, const struct path *path, struct copy *
 {
     int error = ask_head(cluster, path, path->object ? COPY_QUERY : NULL, copy);
 
-    if (error || !headers_get(&copy->headers, "X-Static-Large-Object"))
+    if (error || (!headers_get(&copy->headers, "X-Static-Large-Object") &&
+                  !headers_get(&copy->headers, RGW_LARGE_OBJECT)))
         return error;
     /* Shown as a manifest, it has that document's type, length and ETag, and not its own. */
     copy_free(copy);

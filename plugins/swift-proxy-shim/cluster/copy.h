@@ -14,6 +14,9 @@ struct copy {
 /* The query that makes a HEAD show an object itself, and not what it links to or is made of. */
 #define COPY_QUERY "symlink=get&multipart-manifest=get"
 
+/* Ceph RGW marks a static large object with this, which no client has set. */
+#define RGW_LARGE_OBJECT "X-Object-Meta-Static-Large-Object"
+
 /* Asks the cluster for its newest copy, as the service identity. -EIO unless it says 2xx or 404. */
 int copy_inspect(struct cluster *cluster, const struct path *path, struct copy *copy);
 /* The same on each cluster of `set` at once, into copies[index]. Returns those that answered. */

@@ -188,6 +188,15 @@ void mirror_free(struct mirror *mirror)
     free(mirror);
 }
 
+cluster_set mirror_rgws(const struct mirror *mirror)
+{
+    cluster_set set = 0;
+
+    FOREACH_CLUSTER (i, mirror->all)
+        set |= (cluster_set)mirror->clusters[i].is_rgw << i;
+    return set;
+}
+
 char *mirror_set_text(const struct mirror *mirror, cluster_set set)
 {
     struct buffer text = {0};

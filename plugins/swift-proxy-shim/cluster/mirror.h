@@ -29,6 +29,12 @@ static inline unsigned set_first(cluster_set set)
     return (unsigned)__builtin_ctz(set);
 }
 
+/* The members of `set` that are `preferred`, or if there are none, all of it. */
+static inline cluster_set set_preferring(cluster_set set, cluster_set preferred)
+{
+    return set & preferred ? set & preferred : set;
+}
+
 /* Who the shim itself is on a cluster; see service.h. */
 struct service_identity {
     char *user;
@@ -49,6 +55,7 @@ struct cluster {
     char *keystone_url; /* up to "/v3"; NULL where the service identity logs in with v1 */
     char *ca_file;      /* NULL for the system's authorities */
     bool verify_tls;
+    bool is_rgw;    /* as its ledger shows; RGW has no symlinks, and cannot show a manifest */
     double timeout; /* `tenantry swift timeout` */
     struct names names;
     struct service_identity service;
@@ -65,6 +72,8 @@ struct mirror {
 int mirror_load(const struct config *config, struct mirror **mirror);
 void mirror_free(struct mirror *mirror);
 DEFINE_AUTO(mirror, mirror_free)
+
+cluster_set mirror_rgws(const struct mirror *mirror);
 
 /* "a,b". The caller frees it. */
 char *mirror_set_text(const struct mirror *mirror, cluster_set set);

@@ -6,10 +6,10 @@
 
 #include <string.h>
 
-#include "plugins/common/clock.h"
 #include "plugins/common/http/loop.h"
 #include "plugins/common/http/url.h"
 #include "plugins/common/json.h"
+#include "plugins/swift-proxy-shim/front/heartbeat.h"
 #include "plugins/swift-proxy-shim/front/read.h"
 #include "plugins/swift-proxy-shim/front/report.h"
 #include "plugins/swift-proxy-shim/front/write.h"
@@ -17,7 +17,6 @@
 /* These are Swift's defaults. */
 #define NAME_LIMIT       10000
 #define FAILURE_LIMIT    1000
-#define HEARTBEAT_PERIOD 10.0
 
 #define LIST_LIMIT    ((size_t)16 << 20)
 #define SEGMENT_LIMIT 100000
@@ -27,10 +26,9 @@ struct bulk {
     struct visit *visit;
     const struct request *request;
     struct reply *reply;
-    const char *type;
+    struct heartbeat heartbeat;
     struct report report;
     bool quiet; /* the answer is no report */
-    double spoke_at;
     char *const *batch;
 };
 
@@ -85,34 +83,6 @@ static void delete_one(void *argument, unsigned i)
         note_error(bulk, bulk->batch[i], reply.status, NULL);
 }
 
-static void begin_report(struct bulk *bulk)
-{
-    reply_text(bulk->reply, 200,
-               text_ends_with(bulk->type, "/xml") ? "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n"
-                                                  : "");
-    headers_set(&bulk->reply->headers, "Content-Type", bulk->type);
-}
-
-/* White space now and then keeps the client, and whatever is in between, waiting. */
-static void send_heartbeat(struct bulk *bulk)
-{
-    struct exchange *exchange = bulk->visit->exchange;
-    struct reply *reply = bulk->reply;
-
-    if (bulk->quiet || clock_now() < bulk->spoke_at + HEARTBEAT_PERIOD)
-        return;
-    bulk->spoke_at = clock_now();
-    if (!reply->sent) {
-        begin_report(bulk);
-        exchange_start_reply(exchange, reply->status, &reply->headers, LENGTH_UNKNOWN);
-        reply->sent = true;
-    }
-    buffer_add_char(&reply->body, ' ');
-    if (exchange_write(exchange, reply->body.data, reply->body.length) < 0)
-        give_up(bulk, 499, failure());
-    buffer_truncate(&reply->body, 0);
-}
-
 static void delete_all(struct bulk *bulk, char *const *names, size_t count)
 {
     for (size_t done = 0; done < count && !bulk->report.message; done += AT_ONCE) {
@@ -120,7 +90,8 @@ static void delete_all(struct bulk *bulk, char *const *names, size_t count)
         tasks_run((unsigned)(count - done < AT_ONCE ? count - done : AT_ONCE), delete_one, bulk);
         if (bulk->report.errors.count / 2 >= FAILURE_LIMIT)
             give_up(bulk, 400, "Max delete failures exceeded");
-        send_heartbeat(bulk);
+        if (!bulk->quiet && heartbeat_tick(&bulk->heartbeat) < 0)
+            give_up(bulk, 499, failure());
     }
 }
 
@@ -241,14 +212,11 @@ static void answer_quietly(const struct bulk *bulk)
 
 void bulk_serve(struct visit *visit, const struct request *request, struct reply *reply)
 {
-    const char *type = report_type(headers_get(&request->headers, "Accept"));
     AUTO_FREE char *async = query_get(request->query, "async");
-    struct bulk bulk = {visit,      request,
-                        reply,      type ? type : "text/plain",
-                        {200},      request->route == ROUTE_MANIFEST_DELETE && swift_true(async),
-                        clock_now()};
+    struct bulk bulk = {visit, request, reply, heartbeat_start(visit, request, 200), {200},
+                        request->route == ROUTE_MANIFEST_DELETE && swift_true(async)};
 
-    if (!type && !bulk.quiet)
+    if (!report_type(headers_get(&request->headers, "Accept")) && !bulk.quiet)
         give_up(&bulk, 406, "A report can be text/plain, application/json or application/xml.");
     else if (request->route == ROUTE_BULK_DELETE)
         delete_listed(&bulk);
@@ -257,14 +225,11 @@ void bulk_serve(struct visit *visit, const struct request *request, struct reply
 
     if (bulk.quiet) {
         answer_quietly(&bulk);
-    } else if (reply->sent) {
-        buffer_add_text(&reply->body, "\r\n\r\n");
-        report_write(&bulk.report, bulk.type, &reply->body);
-        if (exchange_write(visit->exchange, reply->body.data, reply->body.length) == 0)
-            exchange_end(visit->exchange);
     } else {
-        begin_report(&bulk);
-        report_write(&bulk.report, bulk.type, &reply->body);
+        reply_text(reply, 200, "");
+        headers_set(&reply->headers, "Content-Type", bulk.heartbeat.type);
+        report_write(&bulk.report, bulk.heartbeat.type, &reply->body);
+        heartbeat_finish(&bulk.heartbeat, reply);
     }
     report_free(&bulk.report);
 }

@@ -75,12 +75,14 @@ static bool has_reached(struct leg *leg, enum goal goal)
     }
 }
 
-/* Each leg tells the watch of its first answer, and of its failure. */
+/* Each leg tells the watch of its progress, of its first answer, and of its failure. */
 static void report(struct fan *fan, unsigned i)
 {
     struct leg *leg = &fan->legs[i];
     int result = fan_result(fan, i);
 
+    if (leg->call && !leg->call->finished && (leg->call->invited || status_ok(result)))
+        watch_heard(fan->visit->shim->watch, leg->call->cluster, leg->call->active_at);
     if (!leg->call || !result || leg->reported)
         return;
     leg->reported = true;
@@ -140,7 +142,9 @@ void fan_await(struct fan *fan, cluster_set set, struct wait wait)
             return;
         if (there >= wait.enough)
             spare_since = fmin(spare_since, clock_now());
-        task_wait(clock_now() + CHECK_PERIOD);
+        if (fan->heartbeat)
+ heartbeat_tick(fan->heartbeat);
+ task_wait(clock_now() + CHECK_PERIOD);
     }
 }
 

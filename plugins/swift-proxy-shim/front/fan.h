@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "plugins/swift-proxy-shim/front/reply.h"
+#include "plugins/swift-proxy-shim/front/heartbeat.h"
 
 struct leg {
     struct call *call; /* NULL before it starts, or if it could not */
@@ -18,6 +18,7 @@ struct fan {
     struct visit *visit;
     const struct request *request;
     struct leg legs[MAX_CLUSTERS];
+    struct heartbeat *heartbeat; /* ticked while waiting, unless it is NULL */
 };
 
 enum goal {

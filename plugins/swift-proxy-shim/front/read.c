@@ -7,6 +7,7 @@
 
 #include <string.h>
 
+#include "plugins/common/http/url.h"
 #include "plugins/swift-proxy-shim/front/fan.h"
 #include "plugins/swift-proxy-shim/front/stream.h"
 #include "plugins/swift-proxy-shim/repair/repair.h"
@@ -21,17 +22,27 @@ struct reading {
     unsigned not_found; /* the first cluster that said 404, or NONE */
 };
 
-/* The policy that chooses among equally believed clusters. */
-static unsigned choose(const struct shim *shim, cluster_set candidates)
-{
-    cluster_set rested = candidates & watch_usable(shim->watch, 1);
-
-    return set_first(rested ? rested : candidates);
-}
-
 static bool is_listing(const struct request *request)
 {
     return !request->path.object && request_is(request, "GET");
+}
+
+static bool wants_manifest(const struct request *request)
+{
+    return query_is(request->query, "multipart-manifest", "get");
+}
+
+/*
+ * The policy that chooses among equally believed clusters. RGW lists a large object with the size
+ * of its manifest, and shows the manifest as empty.
+ */
+static unsigned choose(const struct shim *shim, const struct request *request,
+                       cluster_set candidates)
+{
+    candidates = set_preferring(candidates, watch_usable(shim->watch, 1));
+    if (is_listing(request) || wants_manifest(request))
+        candidates = set_preferring(candidates, ~mirror_rgws(shim->mirror));
+    return set_first(candidates);
 }
 
 static bool should_collect(const struct reading *reading, const struct call *call)
@@ -85,7 +96,11 @@ static bool try_cluster(struct reading *reading, unsigned i, cluster_set others,
 
     if (fan_is_void(fan, i))
         return false;
-    if (looked_up && !believes_parts(reading, fan->legs[i].call)) {
+    const struct call *call = fan->legs[i].call;
+
+    if ((looked_up && !believes_parts(reading, call)) ||
+        (call->cluster->is_rgw && wants_manifest(fan->request) &&
+         headers_get(&call->response, RGW_LARGE_OBJECT))) {
         fan_drop(fan, 1U << i);
         return false;
     }
@@ -109,7 +124,7 @@ static unsigned find_answer(struct reading *reading)
         if (!candidates)
             break;
         while (candidates) {
-            unsigned i = choose(shim, candidates);
+            unsigned i = choose(shim, request, candidates);
 
             candidates &= ~(1U << i);
             reading->untried &= ~(1U << i);

@@ -120,6 +120,8 @@ void reply_relay(struct reply *reply, const struct visit *visit, struct call *ca
         reply_text(reply, 403, "This refers to an account that the mirror has no name for.");
         return;
     }
+    if (cluster->is_rgw)
+        headers_remove(&reply->headers, RGW_LARGE_OBJECT);
     translate_location(&reply->headers, "Location", visit, cluster);
     translate_location(&reply->headers, "Content-Location", visit, cluster);
     if (cluster->names.account_count && headers_get(&reply->headers, "Www-Authenticate")) {

@@ -14,7 +14,7 @@ void report_free(struct report *report);
 
 /* The media type that best fits an Accept header, which may be NULL; NULL if none does. */
 const char *report_type(const char *accept);
-/* Appends the report in that type, without an XML declaration. */
+/* Appends the report in that type. */
 void report_write(const struct report *report, const char *type, struct buffer *out);
 /* A number such as "Response Status" in a report of any type; -1 if it has none. */
 int report_number(const char *body, const char *name);

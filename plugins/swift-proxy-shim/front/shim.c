@@ -129,6 +129,9 @@ static int admit(struct visit *visit, struct request *request)
         earlier ? must_format("%s, %s", earlier, exchange->peer) : must_copy(exchange->peer);
 
     headers_set(&request->headers, "X-Forwarded-For", chain);
+    if (request_is(request, "PUT") && headers_get(&request->headers, "X-Symlink-Target") &&
+        mirror_rgws(visit->shim->mirror))
+        return fail(501, "Symlinks are not available: one of the mirrored clusters has none.");
     status = open_token(visit, request);
     return status ? status : check_accounts(visit->shim->mirror, request);
 }

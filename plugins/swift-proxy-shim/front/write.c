@@ -128,10 +128,15 @@ static struct outcome commit(struct write *write)
         bool spare = set_size(write->pending & ~deciders) >= write->needed &&
                      grace_for(write->fan.request) < GRACE_WORK;
 
-        /* With too few left, an upload goes on only to hear why the clusters stopped it. */
-        if (!deciders ||
-            (set_size(write->pending) < write->needed &&
-             (!write->fan.request->upload || outcome_of(&write->fan, deciders).waiting)))
+        /* Clusters may have answered an upload before its end. */
+        struct outcome early = outcome_of(&write->fan, deciders);
+
+        if (early.refused) {
+            write->pending &= ~early.refused;
+            verdict.refused = early.refused;
+            break;
+        }
+        if (!deciders || set_size(write->pending) < write->needed)
             break;
         write->deciders |= deciders;
         run(write, deciders, spare && set_size(deciders) == 1 ? 0 : write->needed);
@@ -203,6 +208,7 @@ void write_serve(struct visit *visit, struct request *request, struct reply *rep
     struct shim *shim = visit->shim;
     struct write write = {{visit, request}, shim, shim->mirror->min_copies};
     struct settlement settlement;
+    struct heartbeat heartbeat;
 
     reply_free(reply);
     write.pending = await_clusters(&write);
@@ -217,12 +223,15 @@ void write_serve(struct visit *visit, struct request *request, struct reply *rep
     prepare_expiry(request, clock_wall());
     prepare_symlink(&write.fan, write.pending);
     settle_begin(&settlement, shim, request);
-    if (!request->upload)
+    if (!request->upload || (invite(&write, reply) && pour(&write))) {
+        if (request->report) {
+heartbeat = heartbeat_start(visit, request, request->archive ? 200 : 202); write.fan.heartbeat = &heartbeat; }
         conclude(&write, &settlement, reply);
-    else if (invite(&write, reply) && pour(&write))
-        conclude(&write, &settlement, reply);
-    else if (!reply->status)
+    } else if (!reply->status) {
         reply_text(reply, 408, "The body of the request did not arrive.");
+    }
     settle_end(&settlement);
+    if (write.fan.heartbeat)
+        heartbeat_finish(&heartbeat, reply);
     fan_free(&write.fan);
 }

@@ -180,6 +180,7 @@ int ledger_survey(struct cluster *cluster, const struct mirror *mirror, struct s
     time_t now = date ? curl_getdate(date, NULL) : -1;
     int64_t entries = header_number(headers_get(&headers, "X-Container-Object-Count"));
 
+    cluster->is_rgw |= headers_get(&headers, "X-Container-Bytes-Used-Actual") != NULL;
     survey->entries = entries < 0 ? 0 : (uint64_t)entries;
     return read_survey(cluster, mirror, page, now < 0 ? (time_t)clock_wall() : now, survey);
 }

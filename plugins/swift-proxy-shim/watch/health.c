@@ -55,6 +55,13 @@ static void rest(struct view *view, int result)
                 result == -ETIMEDOUT ? "does not answer requests" : "fails requests", view->rest);
 }
 
+void watch_heard(struct watch *watch, const struct cluster *cluster, double time)
+{
+    struct view *view = &watch->views[set_first(cluster->bit)];
+
+    view->answered_at = fmax(view->answered_at, time);
+}
+
 void watch_report(struct watch *watch, const struct cluster *cluster, int result)
 {
     struct view *view = &watch->views[set_first(cluster->bit)];

@@ -52,7 +52,9 @@ static void survey_once(struct view *view)
         survey_free(&survey);
         error = ledger_survey(view->cluster, watch->mirror, &survey);
     }
-    if (error) {
+    if (error == -ETIMEDOUT && !watch_silent(watch, view->cluster)) {
+        /* It is busy, not down. The view grows stale, which makes this instance careful. */
+    } else if (error) {
         note_failure(view);
     } else {
         note_success(view, watch_reachable(watch) & view->cluster->bit);

@@ -33,7 +33,9 @@ cluster_set watch_reachable(const struct watch *watch);
 cluster_set watch_usable(const struct watch *watch, unsigned needed);
 /* Whether it has answered no client's request for a whole timeout. */
 bool watch_silent(const struct watch *watch, const struct cluster *cluster);
-/* Report how a client's request went on a cluster: the status, or the error of the call. */
+/* Reports that a body was moving to or from the cluster at `time`. */
+void watch_heard(struct watch *watch, const struct cluster *cluster, double time);
+/* Reports how a client's request went on a cluster: the status, or the error of the call. */
 void watch_report(struct watch *watch, const struct cluster *cluster, int result);
 
 /* Belief; see trust.c. */
