@@ -11,6 +11,10 @@ unit_tests = [
   ['core/test_tree', core],
   ['plugins/swift-proxy-shim/repair/test_pace', shim],
   ['plugins/swift-proxy-shim/repair/test_remedy', shim],
+  ['plugins/common/http/test_loop', common_http],
+  ['plugins/swift-proxy-shim/cluster/test_names', shim],
+  ['plugins/swift-proxy-shim/front/test_request', shim],
+  ['plugins/swift-proxy-shim/hints/test_belief', shim],
 ]
 unit_tests += [['plugins/common/test_rate', common]]
 if with_ceph

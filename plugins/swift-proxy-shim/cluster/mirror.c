@@ -82,8 +82,17 @@ static int load_names(const struct config_section *section, struct names *names)
     return 0;
 }
 
-static int load_cluster(const struct config_section *section, struct cluster *cluster)
+int cluster_load(const struct config *config, const struct config_section *section,
+                 struct cluster *cluster)
 {
+    const char *name = config_name(section);
+
+    cluster->name = must_copy(name);
+    cluster->timeout = config_number(config_main(config), "tenantry swift timeout");
+    if (name[strspn(name, NAME_CHARACTERS)] || strlen(name) > NAME_LIMIT)
+        return config_reject(section, "url",
+                             "the name \"%s\" is not up to %d letters, digits, _ and -", name,
+                             NAME_LIMIT);
     int error = load_urls(section, cluster);
 
     if (!error)
@@ -113,16 +122,11 @@ static int add_cluster(const struct config *config, struct mirror *mirror, const
 
     if (!section)
         return config_reject(top, MIRRORS, "there is no section [tenantry.cluster.%s]", name);
-    if (name[strspn(name, NAME_CHARACTERS)] || strlen(name) > NAME_LIMIT)
-        return config_reject(top, MIRRORS, "\"%s\" is not up to %d letters, digits, _ and -", name,
-                             NAME_LIMIT);
     struct cluster *cluster = &mirror->clusters[mirror->count];
 
-    cluster->name = must_copy(config_name(section));
     cluster->bit = 1U << mirror->count++;
-    cluster->timeout = config_number(top, "tenantry swift timeout");
     mirror->all |= cluster->bit;
-    int error = load_cluster(section, cluster);
+    int error = cluster_load(config, section, cluster);
 
     for (const struct cluster *other = mirror->clusters; !error && other < cluster; other++)
         if (text_equal(other->url, cluster->url))
@@ -165,26 +169,28 @@ int mirror_load(const struct config *config, struct mirror **mirror)
     return error;
 }
 
+void cluster_clear(struct cluster *cluster)
+{
+    free(cluster->name);
+    free(cluster->url);
+    free(cluster->auth_url);
+    free(cluster->keystone_url);
+    free(cluster->ca_file);
+    names_free(&cluster->names);
+    free(cluster->service.user);
+    free(cluster->service.key);
+    free(cluster->service.project);
+    free(cluster->service.domain);
+    free(cluster->service.account);
+    free(cluster->service.token);
+}
+
 void mirror_free(struct mirror *mirror)
 {
     if (!mirror)
         return;
-    for (unsigned i = 0; i < mirror->count; i++) {
-        struct cluster *cluster = &mirror->clusters[i];
-
-        free(cluster->name);
-        free(cluster->url);
-        free(cluster->auth_url);
-        free(cluster->keystone_url);
-        free(cluster->ca_file);
-        names_free(&cluster->names);
-        free(cluster->service.user);
-        free(cluster->service.key);
-        free(cluster->service.project);
-        free(cluster->service.domain);
-        free(cluster->service.account);
-        free(cluster->service.token);
-    }
+    for (unsigned i = 0; i < mirror->count; i++)
+        cluster_clear(&mirror->clusters[i]);
     free(mirror);
 }
 

@@ -61,6 +61,11 @@ struct cluster {
     struct service_identity service;
 };
 
+/* Fills a zeroed cluster, but for its `bit`. Call cluster_clear() whether it fails or not. */
+int cluster_load(const struct config *config, const struct config_section *section,
+                 struct cluster *cluster);
+void cluster_clear(struct cluster *cluster);
+
 struct mirror {
     struct cluster clusters[MAX_CLUSTERS]; /* in order of preference */
     unsigned count;

@@ -15,8 +15,8 @@
 #include "plugins/swift-proxy-shim/front/write.h"
 
 /* These are Swift's defaults. */
-#define NAME_LIMIT       10000
-#define FAILURE_LIMIT    1000
+#define NAME_LIMIT    10000
+#define FAILURE_LIMIT 1000
 
 #define LIST_LIMIT    ((size_t)16 << 20)
 #define SEGMENT_LIMIT 100000
@@ -213,8 +213,9 @@ static void answer_quietly(const struct bulk *bulk)
 void bulk_serve(struct visit *visit, const struct request *request, struct reply *reply)
 {
     AUTO_FREE char *async = query_get(request->query, "async");
-    struct bulk bulk = {visit, request, reply, heartbeat_start(visit, request, 200), {200},
-                        request->route == ROUTE_MANIFEST_DELETE && swift_true(async)};
+    struct bulk bulk = {visit, request,
+                        reply, heartbeat_start(visit, request, 200),
+                        {200}, request->route == ROUTE_MANIFEST_DELETE && swift_true(async)};
 
     if (!report_type(headers_get(&request->headers, "Accept")) && !bulk.quiet)
         give_up(&bulk, 406, "A report can be text/plain, application/json or application/xml.");

@@ -143,8 +143,8 @@ void fan_await(struct fan *fan, cluster_set set, struct wait wait)
         if (there >= wait.enough)
             spare_since = fmin(spare_since, clock_now());
         if (fan->heartbeat)
- heartbeat_tick(fan->heartbeat);
- task_wait(clock_now() + CHECK_PERIOD);
+            heartbeat_tick(fan->heartbeat);
+        task_wait(clock_now() + CHECK_PERIOD);
     }
 }
 

@@ -9,7 +9,8 @@
 #define PERIOD      10.0
 #define DECLARATION "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n"
 
-struct heartbeat heartbeat_start(const struct visit *visit, const struct request *request, int status)
+struct heartbeat heartbeat_start(const struct visit *visit, const struct request *request,
+                                 int status)
 {
     const char *type = report_type(headers_get(&request->headers, "Accept"));
 

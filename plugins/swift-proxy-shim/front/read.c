@@ -158,7 +158,7 @@ static void serve(struct visit *visit, const struct request *request, bool wants
     fan_relay(&reading.fan, i, reply);
     if (reply->status != call->status) {
         /* The shim has put an answer of its own in its place. */
-    } else if (request_is(request, "HEAD") && reply->status != 204) {
+    } else if (request_is(request, "HEAD") && reply->status != 204 && !wants_whole) {
         exchange_start_reply(visit->exchange, reply->status, &reply->headers,
                              header_number(headers_get(&reply->headers, "Content-Length")));
         exchange_end(visit->exchange);

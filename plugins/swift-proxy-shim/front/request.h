@@ -2,6 +2,8 @@
  */
 #pragma once
 
+#include <sys/types.h>
+
 #include "plugins/common/http/headers.h"
 #include "plugins/swift-proxy-shim/cluster/path.h"
 
@@ -31,6 +33,10 @@ struct request {
     bool upload;         /* its body goes to the clusters */
     bool archive;
     bool report; /* the real status comes in the body of the answer */
+
+    /* Unless it is NULL, this gives the body in place of exchange_read(). */
+    ssize_t (*read_body)(void *source, const char **bytes);
+    void *body_source;
 };
 
 /*

@@ -77,6 +77,14 @@ static bool invite(struct write *write, struct reply *reply)
     return !reply->status;
 }
 
+static ssize_t read_body(const struct fan *fan, const char **bytes)
+{
+    const struct request *request = fan->request;
+
+    return request->read_body ? request->read_body(request->body_source, bytes)
+                              : exchange_read(fan->visit->exchange, bytes);
+}
+
 /* False if the client has gone. It stops early when too few clusters still listen. */
 static bool pour(struct write *write)
 {
@@ -85,7 +93,7 @@ static bool pour(struct write *write)
     const char *bytes;
     ssize_t length;
 
-    while ((length = exchange_read(fan->visit->exchange, &bytes)) > 0) {
+    while ((length = read_body(fan, &bytes)) > 0) {
         fan_await(fan, listening, (struct wait){GOAL_ROOM, write->needed, grace_for(fan->request)});
         FOREACH_CLUSTER (i, listening)
             if (call_write(fan->legs[i].call, bytes, (size_t)length) < 0)
@@ -225,7 +233,9 @@ void write_serve(struct visit *visit, struct request *request, struct reply *rep
     settle_begin(&settlement, shim, request);
     if (!request->upload || (invite(&write, reply) && pour(&write))) {
         if (request->report) {
-heartbeat = heartbeat_start(visit, request, request->archive ? 200 : 202); write.fan.heartbeat = &heartbeat; }
+            heartbeat = heartbeat_start(visit, request, request->archive ? 200 : 202);
+            write.fan.heartbeat = &heartbeat;
+        }
         conclude(&write, &settlement, reply);
     } else if (!reply->status) {
         reply_text(reply, 408, "The body of the request did not arrive.");

@@ -6,7 +6,8 @@ import pytest
 
 from harness.faults import FaultProxy, make_certificate
 from harness.mirror import Account
-from harness.wire import (connect, head_of, kinds, outage, read_status, status_of, take_down, temporary)
+from harness.wire import (connect, head_of, kinds, outage, read_status, status_of, take_down,
+                          temporary)
 
 
 def guest_of(mirror, shim):
@@ -43,7 +44,7 @@ def test_a_stranger_can_do_nothing(shared, client, box):
 def test_hints_are_out_of_reach_even_for_a_reseller_admin(shared, client, box):
     base, hidden = f"{shared.shims[0].url}/v1", shared.service_account
     for method in "GET", "PUT", "DELETE":
-        Account(f"{base}/{hidden}", client.token).request(method, "tenantry-hints/member", expect=403)
+        Account(base, client.token).request(method, f"{hidden}/tenantry-hints/member", expect=403)
     for target in f"%41{hidden[1:]}/tenantry-hints", f"{hidden}%2Ftenantry-hints":
         assert status_of(base, head_of(Account(base, client.token), "GET", target)) == 403
     client.put(f"{box}/o", b"x")
@@ -68,7 +69,8 @@ def test_a_cluster_that_missed_a_revocation_grants_nothing(mirror):
                            "X-Container-Meta-Temp-URL-Key": "new"})
 
     def try_everything(refusals):
-        for method, body in ("GET", None), ("PUT", b"x"), ("PUT", b""), ("POST", None), ("DELETE", None):
+        for method, body in [("GET", b""), ("PUT", b"x"), ("PUT", b""), ("POST", b""),
+                             ("DELETE", b"")]:
             guest.request(method, "box/o", body, expect=refusals)
             anyone.request(method, "box/o", body, query=temporary(owner, method, "box/o", "old"),
                            expect=refusals)
@@ -106,7 +108,8 @@ def test_a_clusters_own_token_passes_through(mirror):
 def test_a_temporary_url_is_limited_to_the_clients_address(client, box):
     client.post(box, {"X-Container-Meta-Temp-URL-Key": "key"})
     client.put(f"{box}/o", b"x")
-    for addresses, source, status in [("127.0.0.1", "127.0.0.2", 401), ("127.0.0.2/31", "127.0.0.3", 200)]:
+    for addresses, source, status in [("127.0.0.1", "127.0.0.2", 401),
+                                      ("127.0.0.2/31", "127.0.0.3", 200)]:
         query = temporary(client, "GET", f"{box}/o", "key", addresses=addresses)
         target = f"{box}/o?" + "&".join(f"{name}={value}" for name, value in query.items())
         with connect(client.url, source) as connection:
@@ -136,7 +139,8 @@ def test_bad_heads_are_refused(client, box, lines, status):
     assert client.names(box) == []
 
 
-@pytest.mark.parametrize("target,status", [("x" * 9000, 414), ("%00", 412), ("%ff", 412), ("/o", 404)])
+@pytest.mark.parametrize("target,status",
+                         [("x" * 9000, 414), ("%00", 412), ("%ff", 412), ("/o", 404)])
 def test_bad_targets_are_refused(client, target, status):
     assert status_of(client.url, head_of(client, "GET", target)) == status
 

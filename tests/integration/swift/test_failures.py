@@ -8,7 +8,8 @@ import requests
 
 from harness.mirror import Mirror
 from harness.sandbox import wait_for
-from harness.wire import archive, bring_back, connect, head_of, kinds, outage, read_status, take_down
+from harness.wire import (archive, bring_back, connect, head_of, kinds, outage, read_status,
+                          take_down)
 
 DATA = "/AUTH_data"
 
@@ -19,7 +20,8 @@ def start(mirror, **settings):
     return client
 
 
-@pytest.mark.parametrize("name,fault", [("a", "drop"), ("b", "drop"), ("a", "hang"), ("a", "status")])
+@pytest.mark.parametrize("name,fault",
+                         [("a", "drop"), ("b", "drop"), ("a", "hang"), ("a", "status")])
 def test_reads_and_writes_go_on_and_then_leave_the_cluster_alone(mirror, name, fault):
     client = start(mirror, timeout=2 if fault == "hang" else 30)
     client.put("box/old", b"old")
@@ -111,7 +113,8 @@ def test_clusters_that_fail_in_turn(mirror, backlog):
         client.put("box/both", b"first")
         filler = {f"v1.a/{0:032}/-/-/{n:016}.post.b.00000000": b"" for n in range(backlog)}
         if filler:
-            mirror.ledger["b"].put("tenantry-hints", archive(filler), query={"extract-archive": "tar.gz"})
+            mirror.ledger["b"].put("tenantry-hints", archive(filler),
+                                   query={"extract-archive": "tar.gz"})
     with outage(mirror, "b"):
         client.put("box/on-a", b"a")
         client.put("box/both", b"second")

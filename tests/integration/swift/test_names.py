@@ -10,11 +10,13 @@ from harness.wire import take_down, temporary
 def renamed(sandbox, tmp_path_factory):
     """On cluster a, which serves reads, the account has another name, and tester is tester2."""
     logins = tmp_path_factory.mktemp("names") / "logins"
-    logins.write_bytes(b"\xef\xbb\xbf# client, cluster\r\ntest:tester testing\ttest2:tester2 testing2\r\n")
+    logins.write_bytes(b"\xef\xbb\xbf# client, cluster\r\n"
+                       b"test:tester testing\ttest2:tester2 testing2\r\n")
     with Mirror(sandbox, timeout=30, repair="false") as mirror:
         mirror.alias = mirror.account + "-on-a"
-        mirror.sections["a"].update({"accounts": f"{mirror.account}={mirror.alias}, AUTH_test=AUTH_test2",
-                                     "logins file": logins})
+        mirror.sections["a"].update({
+            "accounts": f"{mirror.account}={mirror.alias}, AUTH_test=AUTH_test2",
+            "logins file": logins})
         mirror.direct["a"] = Account.log_in(mirror.urls["a"], "tenantry:service", mirror.key,
                                             mirror.alias)
         mirror.start_shim()

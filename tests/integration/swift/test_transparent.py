@@ -54,7 +54,8 @@ def test_the_stock_client_works_and_survives_a_killed_cluster(sandbox, tmp_path)
     sandbox.stop("shim")
 
 
-@pytest.mark.parametrize("name", ["grüße/日本語 🐈", "a+b %41 ?#;&=", "a//b/", "\"'<&>\\", "\t\n", "x" * 1024])
+@pytest.mark.parametrize("name",
+                         ["grüße/日本語 🐈", "a+b %41 ?#;&=", "a//b/", "\"'<&>\\", "\t\n", "x" * 1024])
 def test_any_name(shared, client, box, name):
     client.put(f"{box}/{name}", b"content")
     for account in everywhere(shared, client):

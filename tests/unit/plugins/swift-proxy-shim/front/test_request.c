@@ -87,7 +87,8 @@ static void address_ranges(void **state)
 
 static void reports_read_back_in_every_type(void **state)
 {
-    static const char *const accepts[] = {NULL, "image/png, application/*", "text/*;q=0.1, text/xml"};
+    static const char *const accepts[] = {NULL, "image/png, application/*",
+                                          "text/*;q=0.1, text/xml"};
 
     (void)state;
     assert_null(report_type("image/png"));

@@ -4,7 +4,12 @@
 #include "core/base/random.h"
 #include "plugins/swift-proxy-shim/hints/belief.h"
 
-enum { A = 1, B = 2, C = 4, ALL = 7 };
+enum {
+    A = 1,
+    B = 2,
+    C = 4,
+    ALL = 7
+};
 
 static const struct path account = {"acct"}, container = {"acct", "box"},
                          object = {"acct", "box", "o"}, other = {"acct", "box", "other"};
@@ -119,13 +124,15 @@ static void names_are_stable(void **state)
 {
     char a[] = "a", b[] = "b";
     struct mirror mirror = {{{a}, {b}}, 2, A | B};
-    struct hint hint = {hint_key_of(&(struct path){"abc", "abc"}), HINT_DELETE, A, B, 0, 12, 0xbeef};
+    struct hint hint = {
+        hint_key_of(&(struct path){"abc", "abc"}), HINT_DELETE, A, B, 0, 12, 0xbeef};
     AUTO_FREE char *name = hint_name(&mirror, &hint);
     struct hint parsed;
 
     (void)state;
-    assert_string_equal(name, "v1.b/ba7816bf8f01cfea414140de5dae2223/ba7816bf8f01cfea414140de5dae2223"
-                              "/-/0000000000000012.delete.a.0000beef");
+    assert_string_equal(name,
+                        "v1.b/ba7816bf8f01cfea414140de5dae2223/ba7816bf8f01cfea414140de5dae2223"
+                        "/-/0000000000000012.delete.a.0000beef");
     assert_int_equal(hint_parse_name(&mirror, name, &parsed), 0);
     AUTO_FREE char *again = hint_name(&mirror, &parsed);
 
