@@ -12,6 +12,7 @@
 #include "plugins/common/daemon.h"
 #include "plugins/common/files.h"
 #include "plugins/common/http/loop.h"
+#include "plugins/common/http/monitor.h"
 #include "plugins/common/http/server.h"
 #include "plugins/common/log.h"
 #include "plugins/swift-proxy-shim/front/shim.h"
@@ -243,14 +244,19 @@ static int run(struct invocation *call)
     loop_watch(daemon_wakeup_fd(), EPOLLIN, &signals);
     int error = apply(&daemon, call->config);
 
-    if (!error)
+    AUTO(service) *monitor = error ? NULL : monitor_start(call->config, "swift");
+
+    if (!error) {
+        watch_update_metrics(daemon.current->shim->watch);
         daemon_ready();
+    }
     while (!error && !daemon_stopping()) {
         if (daemon_reload_wanted())
             reload(&daemon, call);
         else
             task_wait(clock_now() + (daemon.current->older ? POLL_PERIOD : 1));
         free_finished(daemon.current);
+        watch_update_metrics(daemon.current->shim->watch);
     }
     if (!error)
         drain(&daemon, config_number(config_main(call->config), "tenantry swift drain timeout"));

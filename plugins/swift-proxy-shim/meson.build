@@ -31,6 +31,7 @@ shim_sources = files(
   'hints/hint.c',
   'hints/ledger.c',
   'hints/notice.c',
+  'watch/gauges.c',
   'watch/health.c',
   'watch/trust.c',
   'watch/watch.c',

@@ -122,11 +122,15 @@ static void queue(struct session *session, int status, const struct headers *hea
     }
     if (session->server->retired)
         MHD_add_response_header(response, "Connection", "close");
-    if (status == 204) {
-        /* The RFC forbids this header here, but Swift sends it, and its clients read it. */
-        MHD_set_response_options(response, MHD_RF_INSANITY_HEADER_CONTENT_LENGTH, MHD_RO_END);
+    /* Swift sends both of these headers, needless as they are, and its clients read them. */
+    const char *connection = headers_get(&session->exchange.headers, "Connection");
+    int flags =
+        (status == 204 ? MHD_RF_INSANITY_HEADER_CONTENT_LENGTH : 0) |
+        (connection && header_is(connection, "keep-alive") ? MHD_RF_SEND_KEEP_ALIVE_HEADER : 0);
+
+    MHD_set_response_options(response, (enum MHD_ResponseFlags)flags, MHD_RO_END);
+    if (status == 204)
         MHD_add_response_header(response, "Content-Length", "0");
-    }
     session->body_left = session->stage == STAGE_HEAD;
     if (MHD_queue_response(session->connection, (unsigned)status, response) == MHD_YES)
         session->stage = STAGE_ANSWERED;

@@ -75,23 +75,37 @@ static bool has_reached(struct leg *leg, enum goal goal)
     }
 }
 
-/* Each leg tells the watch of its progress, of its first answer, and of its failure. */
-static void report(struct fan *fan, unsigned i)
+/*
+ * Tells the watch how the legs are going. A failure counts against a cluster only when another has
+ * done better with the same request: or else a client could get any cluster left out.
+ */
+static void report(struct fan *fan)
 {
-    struct leg *leg = &fan->legs[i];
-    int result = fan_result(fan, i);
+    struct watch *watch = fan->visit->shim->watch;
+    bool answered = false, invited = false;
 
-    if (leg->call && !leg->call->finished && (leg->call->invited || status_ok(result)))
-        watch_heard(fan->visit->shim->watch, leg->call->cluster, leg->call->active_at);
-    if (!leg->call || !result || leg->reported)
-        return;
-    leg->reported = true;
-    if (result < 0) {
-        call_failure(leg->call);
-        log_debug("%s", failure());
+    FOREACH_CLUSTER (i, fan->visit->shim->mirror->all) {
+        const struct call *call = fan->legs[i].call;
+
+        if (!call || is_failure(fan_result(fan, i)))
+            continue;
+        answered |= call->status > 0;
+        invited |= call->invited;
+        if (call->status || call->invited)
+            watch_heard(watch, call->cluster, call->active_at);
     }
-    if (result != -ECANCELED)
-        watch_report(fan->visit->shim->watch, leg->call->cluster, result);
+    FOREACH_CLUSTER (i, fan->visit->shim->mirror->all) {
+        struct leg *leg = &fan->legs[i];
+        int result = fan_result(fan, i);
+
+        if (!leg->call || !result || leg->reported || result == -ECANCELED ||
+            (is_failure(result) && !answered && !(invited && result == -ETIMEDOUT)))
+            continue;
+        leg->reported = true;
+        if (result < 0 && call_failure(leg->call))
+            log_debug("%s", failure());
+        watch_report(watch, leg->call->cluster, result);
+    }
 }
 
 static void check_patience(struct fan *fan, struct leg *leg, const struct wait *wait, double began,
@@ -136,8 +150,8 @@ void fan_await(struct fan *fan, cluster_set set, struct wait wait)
                 pending |= 1U << i;
             else if (!fan_is_void(fan, i))
                 there++;
-            report(fan, i);
         }
+        report(fan);
         if (!pending)
             return;
         if (there >= wait.enough)

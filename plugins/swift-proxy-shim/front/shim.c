@@ -5,6 +5,7 @@
 
 #include "plugins/common/clock.h"
 #include "plugins/common/log.h"
+#include "plugins/common/metrics.h"
 #include "plugins/swift-proxy-shim/cluster/service.h"
 #include "plugins/swift-proxy-shim/front/bulk.h"
 #include "plugins/swift-proxy-shim/front/info.h"
@@ -166,6 +167,21 @@ static void dispatch(struct visit *visit, struct request *request, struct reply 
     }
 }
 
+static void count(const struct request *request, int status)
+{
+    static const struct metric requests = {
+        "tenantry_swift_requests_total", "Requests answered.", {"method", "status"}};
+    static const char *const methods[] = {"GET",    "HEAD", "PUT",    "POST",
+                                          "DELETE", "COPY", "OPTIONS"};
+    const char class[] = {(char)('0' + status / 100), 'x', 'x', '\0'};
+    const char *method = "other";
+
+    for (size_t i = 0; i < COUNT_OF(methods); i++)
+        if (request_is(request, methods[i]))
+            method = methods[i];
+    metric_add(&requests, 1, method, class);
+}
+
 void shim_serve(struct shim *shim, struct exchange *exchange)
 {
     struct visit visit = {shim, exchange};
@@ -184,6 +200,7 @@ void shim_serve(struct shim *shim, struct exchange *exchange)
                        reply.body.length);
     if (status_ok(reply.status) && request.path.account && !request_is(&request, "OPTIONS"))
         repairer_note_account(shim->repairer, request.path.account);
+    count(&request, reply.status);
     /* The query is left out, since it may hold a signature. */
     log_debug("%s %s %.*s %d", exchange->peer, exchange->method,
               (int)strcspn(exchange->target, "?"), exchange->target, reply.status);

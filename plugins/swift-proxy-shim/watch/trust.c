@@ -102,7 +102,7 @@ static cluster_set unfilled(const struct watch *watch)
     return watch->founding ? 0 : ledger_unfilled(surveyed, members);
 }
 
-static cluster_set suspects_since(const struct watch *watch, double time)
+cluster_set watch_suspects_since(const struct watch *watch, double time)
 {
     cluster_set set = unfilled(watch), reachable = watch_reachable(watch);
 
@@ -122,7 +122,8 @@ static cluster_set suspects_since(const struct watch *watch, double time)
 
 bool watch_alone_since(const struct watch *watch, double time)
 {
-    return watch->company_at < time && !watch_has_peers(watch) && !suspects_since(watch, time);
+    return watch->company_at < time && !watch_has_peers(watch) &&
+           !watch_suspects_since(watch, time);
 }
 
 cluster_set watch_mended_since(const struct watch *watch, double time)
@@ -244,7 +245,7 @@ static void gather(struct inquiry *inquiry)
 static struct answer believe_once(struct watch *watch, const struct question *question)
 {
     cluster_set trusted =
-        question->among & watch_usable(watch, 1) & ~suspects_since(watch, clock_now());
+        question->among & watch_usable(watch, 1) & ~watch_suspects_since(watch, clock_now());
 
     if (trusted)
         return (struct answer){{trusted, trusted}};

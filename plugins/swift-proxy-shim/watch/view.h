@@ -64,6 +64,7 @@ struct watch {
 void view_hurry(struct view *view);
 
 /* trust.c */
+cluster_set watch_suspects_since(const struct watch *watch, double time);
 bool watch_has_peers(const struct watch *watch);
 /* Takes over a survey that began at `began`. */
 void view_absorb(struct view *view, struct survey *survey, double began);

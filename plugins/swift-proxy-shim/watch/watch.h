@@ -25,6 +25,8 @@ void watch_refresh(struct watch *watch);
 /* Sees whether a cluster that is down has just come back. Waits a second at most. */
 void watch_look_again(struct watch *watch);
 
+void watch_update_metrics(const struct watch *watch);
+
 /* Health; see health.c. */
 
 /* The clusters whose ledgers answer. */

@@ -50,6 +50,16 @@ def test_a_cluster_that_hangs_on_objects_only_is_rested(mirror):
     wait_for(lambda: asks_nothing_of(mirror.faults["b"], client), "the cluster to rest")
 
 
+def test_a_request_that_fails_everywhere_counts_against_no_cluster(mirror):
+    client = start(mirror)
+    for proxy in mirror.faults.values():
+        proxy.status(500, path="box/cursed")
+    for _ in range(5):
+        client.put("box/cursed", b"x", expect=500)
+    client.put("box/o", b"x")
+    assert mirror.hints() == []
+
+
 def test_with_no_cluster_the_answer_is_503(mirror):
     client = start(mirror)
     take_down(mirror, "a")

@@ -184,3 +184,18 @@ def test_hints_of_a_later_release_are_not_ignored(mirror):
 def test_it_links_no_ceph_library(sandbox):
     libraries = sandbox.run("ldd", sandbox.dir / "bin/tenantry-swift").stdout
     assert "libcurl" in libraries and "rados" not in libraries and "ceph" not in libraries
+
+
+def test_metrics_and_health(mirror):
+    address = f"127.0.0.1:{free_port()}"
+    client = mirror.client(mirror.start_shim(metrics_listen=address))
+    monitor = Account(f"http://{address}", None)
+    take_down(mirror, "b")
+    client.put("box")
+    lines = {'tenantry_swift_requests_total{method="PUT",status="2xx"} 1',
+             'tenantry_swift_cluster_up{cluster="b"} 0', 'tenantry_swift_hints{cluster="a"} 1',
+             'tenantry_swift_cluster_suspect{cluster="b"} 1'}
+    wait_for(lambda: lines <= set(monitor.get("metrics").text.splitlines()), "the metrics")
+    monitor.get("health")
+    take_down(mirror, "a")
+    wait_for(lambda: not monitor.get("health", expect=None).ok, "ill health")
