@@ -1,4 +1,5 @@
 /* tenantry-swift: the daemon that mirrors Swift clusters, and the `rais` commands. */
+#include "plugins/swift-proxy-shim/checkup.h"
 #include "plugins/swift-proxy-shim/daemon.h"
 #include "plugins/swift-proxy-shim/repair/repair.h"
 
@@ -9,12 +10,15 @@ int main(int argc, char **argv)
         &rais_status_command,
         &rais_scrub_command,
         &rais_repair_command,
+        &status_command,
+        &doctor_command,
         NULL,
     };
     static const struct program program = {
         "tenantry-swift",
         "Mirrors accounts, containers and objects across Swift clusters.",
         commands,
+        &swift_checkup,
     };
 
     return program_main(&program, argc, argv);

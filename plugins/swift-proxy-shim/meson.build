@@ -43,4 +43,4 @@ shim = declare_dependency(
   dependencies: shim_needs,
 )
 
-executable('tenantry-swift', 'main.c', 'daemon.c', dependencies: shim, install: true)
+executable('tenantry-swift', 'main.c', 'checkup.c', 'daemon.c', dependencies: shim, install: true)

@@ -10,12 +10,14 @@
 #include "plugins/swift-proxy-shim/repair/dossier.h"
 #include "plugins/swift-proxy-shim/repair/records.h"
 #include "plugins/swift-proxy-shim/repair/repair.h"
+#include "plugins/swift-proxy-shim/repair/status.h"
 
 /* Hints are counted by listing them, up to this many in each ledger. */
 #define MAX_COUNTED 20000
 
 struct overview {
     struct job *job;
+    unsigned hint_limit;
     char *errors[MAX_CLUSTERS];
     uint64_t missed[MAX_CLUSTERS];
     double behind_since[MAX_CLUSTERS]; /* 0 where it is not known */
@@ -45,7 +47,7 @@ static void look_at(void *context, unsigned index)
     AUTO_STRINGS struct strings names = {0};
 
     if (ledger_survey(cluster, mirror, &survey) < 0 ||
-        ledger_list(cluster, mirror, HINT_PREFIX, NULL, MAX_COUNTED, &hints, &names) < 0) {
+        ledger_list(cluster, mirror, HINT_PREFIX, NULL, overview->hint_limit, &hints, &names) < 0) {
         overview->errors[index] = must_copy(failure());
         return;
     }
@@ -53,7 +55,7 @@ static void look_at(void *context, unsigned index)
     overview->members |= survey.member ? cluster->bit : 0;
     overview->behind |= survey.missed;
     overview->mending |= survey.mending;
-    overview->more_hints |= hints.count == MAX_COUNTED;
+    overview->more_hints |= hints.count == overview->hint_limit;
     for (size_t i = 0; i < survey.instances.count; i++)
         map_put(&overview->instances, survey.instances.items[i], NULL);
     for (size_t i = 0; i < hints.count; i++)
@@ -160,6 +162,28 @@ static void print_status(const json_t *status)
                    format_duration(json_number_at(walk, "saved_seconds_ago")).text);
 }
 
+json_t *status_gather(struct job *job, unsigned hint_limit)
+{
+    struct overview overview = {job, hint_limit};
+    AUTO_STRINGS struct strings accounts = {0};
+    bool healthy = true;
+
+    tasks_run(job->mirror->count, look_at, &overview);
+    records_list(job, RECORD_ACCOUNT, &accounts);
+    json_t *clusters = describe_clusters(&overview, &healthy);
+    json_t *status =
+        json_pack("{s:b, s:o, s:b, s:I, s:I, s:i, s:o}", "healthy", healthy, "clusters", clusters,
+                  "more_hints", overview.more_hints, "instances",
+                  (json_int_t)overview.instances.count, "accounts", (json_int_t)accounts.count,
+                  "min_copies", job->mirror->min_copies, "walks", describe_walks(job));
+
+    map_free(&overview.hints, NULL);
+    map_free(&overview.instances, NULL);
+    for (size_t i = 0; i < MAX_CLUSTERS; i++)
+        free(overview.errors[i]);
+    return status;
+}
+
 static int run_status(struct invocation *call)
 {
     AUTO(job) *job = NULL;
@@ -167,27 +191,12 @@ static int run_status(struct invocation *call)
     if (result < 0)
         return result;
 
-    struct overview overview = {job};
-    AUTO_STRINGS struct strings accounts = {0};
-    bool healthy = true;
-    tasks_run(job->mirror->count, look_at, &overview);
-    records_list(job, RECORD_ACCOUNT, &accounts);
-    json_t *clusters = describe_clusters(&overview, &healthy);
-    json_auto_t *status =
-        json_pack("{s:b, s:o, s:b, s:I, s:I, s:i, s:o}", "healthy", healthy, "clusters", clusters,
-                  "more_hints", overview.more_hints, "instances",
-                  (json_int_t)overview.instances.count, "accounts", (json_int_t)accounts.count,
-                  "min_copies", job->mirror->min_copies, "walks", describe_walks(job));
+    json_auto_t *status = status_gather(job, MAX_COUNTED);
     if (call->json)
         print_json(json_incref(status));
     else
         print_status(status);
-
     calls_release();
-    map_free(&overview.hints, NULL);
-    map_free(&overview.instances, NULL);
-    for (size_t i = 0; i < MAX_CLUSTERS; i++)
-        free(overview.errors[i]);
     return job->standing.reachable ? 0 : COMMAND_FAILED;
 }
 

@@ -105,7 +105,8 @@ class Mirror:
         lines += [f"tenantry swift {key.replace('_', ' ')} = {value}"
                   for key, value in settings.items() if value is not None]
         for name, section in self.sections.items():
-            lines += [f"[tenantry.cluster.{name}]", f"service key file = {key_file}"]
+            section = {"service key file": key_file, **section}
+            lines += [f"[tenantry.cluster.{name}]"]
             lines += [f"{key} = {value}" for key, value in section.items()]
         path = self.sandbox.dir / unique("conf") / "ceph.conf"
         path.parent.mkdir()

@@ -1,0 +1,201 @@
+/* All of it is read from the clusters, so it gives the same answer on any host. */
+#include "plugins/swift-proxy-shim/checkup.h"
+
+#include <curl/curl.h>
+#include <math.h>
+#include <string.h>
+#include <sys/stat.h>
+
+#include "core/base/units.h"
+#include "plugins/common/clock.h"
+#include "plugins/swift-proxy-shim/cluster/service.h"
+#include "plugins/swift-proxy-shim/front/token.h"
+#include "plugins/swift-proxy-shim/repair/records.h"
+#include "plugins/swift-proxy-shim/repair/status.h"
+
+#define HINTS_COUNTED 2000
+#define INFO_LIMIT    ((size_t)1 << 20)
+/* In seconds. A Date header is cut to the second. */
+#define SKEW_LIMIT 2.0
+
+static void judge_cluster(const json_t *cluster, struct report *report)
+{
+    const char *name = json_text_at(cluster, "name");
+    const char *state = json_text_at(cluster, "state");
+
+    if (text_equal(state, "down"))
+        report_error(report, "swift cluster", "tenantry doctor", "%s",
+                     json_text_at(cluster, "error"));
+    else if (text_equal(state, "unfilled"))
+        report_warning(report, "swift cluster", "tenantry rais repair",
+                       "cluster %s is new or wiped, and serves no reads until it is filled", name);
+    else if (text_equal(state, "behind"))
+        report_warning(report, "swift cluster", "tenantry rais repair",
+                       "cluster %s has missed writes: %.0f hints", name,
+                       json_number_at(cluster, "hints"));
+}
+
+static void status(const struct config *config, struct report *report)
+{
+    AUTO(job) *job = NULL;
+    size_t good = 0, i;
+    json_t *cluster;
+
+    if (job_new(config, &job) < 0) {
+        report_summary(report, "not configured");
+        report_error(report, "swift settings", "tenantry config", "%s", failure());
+        return;
+    }
+    json_t *rais = status_gather(job, HINTS_COUNTED);
+    json_array_foreach (json_object_get(rais, "clusters"), i, cluster) {
+        judge_cluster(cluster, report);
+        good += text_equal(json_text_at(cluster, "state"), "ok");
+    }
+    if (job->standing.reachable && !json_count_at(rais, "instances"))
+        report_error(report, "swift daemon", "systemctl start tenantry-swift",
+                     "no instance of tenantry-swift is running");
+    report_summary(report, "clusters up to date: %zu of %u; instances: %.0f", good,
+                   job->mirror->count, json_number_at(rais, "instances"));
+    report_detail(report, "rais", rais);
+    calls_release();
+}
+
+static void check_file_mode(const struct config_section *section, const char *key,
+                            struct report *report)
+{
+    const char *path = config_text(section, key);
+    struct stat file;
+
+    if (!path || stat(path, &file) < 0)
+        return;
+    AUTO_FREE char *quoted = shell_quote(path);
+    AUTO_FREE char *cure = must_format("chmod o-rwx %s", quoted);
+    if (file.st_mode & S_IRWXO)
+        report_warning(report, "swift secrets", cure, "%s (%s) is open to every user", path, key);
+    else
+        report_ok(report, "swift secrets", "%s (%s) is private", path, key);
+}
+
+static void check_secret(const struct config_section *top, struct report *report)
+{
+    static const char key[] = "tenantry swift secret file";
+    AUTO_FREE char *secret = NULL;
+
+    if (!config_text(top, key))
+        return;
+    AUTO_FREE char *quoted = shell_quote(config_text(top, key));
+    AUTO_FREE char *cure = must_format("(umask 077; openssl rand -hex 32 >%s)", quoted);
+    int error = config_secret(top, key, &secret);
+    if (error)
+        report_error(report, "swift secrets", error == -ENOENT ? cure : "sudo tenantry doctor",
+                     "%s", failure());
+    else if (strlen(secret) < SECRET_MINIMUM)
+        report_error(report, "swift secrets", cure, "the secret has fewer than %d characters",
+                     SECRET_MINIMUM);
+    check_file_mode(top, key, report);
+}
+
+/* A HEAD creates nothing, so any account but the identity's own shows whether it may repair. */
+static void check_identity(struct cluster *cluster, const struct strings *accounts,
+                           struct report *report)
+{
+    AUTO_FREE char *cure = must_format("check [tenantry.cluster.%s] in ceph.conf", cluster->name);
+    AUTO_COPY struct copy copy = {0};
+
+    if (service_login(cluster) < 0) {
+        report_error(report, "swift login", cure, "%s", failure());
+        return;
+    }
+    AUTO_FREE char *unused = must_format("%s-doctor", cluster->service.account);
+    AUTO_FREE char *known_as = names_account(&cluster->names, unused, TO_CLIENT);
+    const char *account = accounts->count ? accounts->items[0] : known_as ? known_as : unused;
+    if (copy_inspect(cluster, &(struct path){account}, &copy) < 0)
+        report_error(report, "swift login", "give the service user the reseller admin role", "%s",
+                     failure());
+    else
+        report_ok(report, "swift login", "cluster %s lets %s into other accounts", cluster->name,
+                  cluster->service.user);
+}
+
+/* Returns the cluster's /info, or NULL. Checks its clock on the way. */
+static json_t *fetch_info(struct cluster *cluster, struct report *report)
+{
+    AUTO_FREE char *url = must_format("%s/info", cluster->url);
+    AUTO(call) *call = call_new(cluster, "GET", url);
+    AUTO_BUFFER struct buffer body = {0};
+    double asked = clock_wall();
+
+    call->patience = cluster->timeout;
+    call_start(call, NULL, 0);
+    if (call_wait(call) < 0 || call_read_all(call, INFO_LIMIT, &body) < 0)
+        return NULL;
+
+    const char *date = headers_get(&call->response, "Date");
+    double theirs = date ? (double)curl_getdate(date, NULL) : -1;
+    double skew = fmax(asked - theirs, theirs - clock_wall());
+    if (theirs > 0 && skew > SKEW_LIMIT)
+        report_warning(report, "swift clocks", "timedatectl set-ntp true",
+                       "cluster %s's clock is %s from this host's", cluster->name,
+                       format_duration(skew).text);
+    else if (theirs > 0)
+        report_ok(report, "swift clocks", "cluster %s's clock agrees", cluster->name);
+    return call->status == 200 ? json_loads(buffer_text(&body), 0, NULL) : NULL;
+}
+
+static void check_features(const struct mirror *mirror, json_t *const infos[MAX_CLUSTERS],
+                           struct report *report)
+{
+    static const char *const features[] = {"slo", "symlink", "tempurl", "bulk_delete",
+                                           "bulk_upload"};
+
+    FOREACH_CLUSTER (i, mirror->all) {
+        AUTO_STRINGS struct strings lacking = {0};
+
+        for (size_t n = 0; infos[i] && n < COUNT_OF(features); n++)
+            FOREACH_CLUSTER (other, mirror->all)
+                if (json_object_get(infos[other], features[n]) &&
+                    !json_object_get(infos[i], features[n]) &&
+                    !strings_contain(&lacking, features[n]))
+                    strings_add(&lacking, features[n]);
+        AUTO_FREE char *names = strings_join(&lacking, ", ");
+        if (lacking.count)
+            report_warning(report, "swift features", "enable the same middleware on every cluster",
+                           "cluster %s lacks what another has: %s", mirror->clusters[i].name,
+                           names);
+        else if (infos[i])
+            report_ok(report, "swift features", "cluster %s lacks nothing that another has",
+                      mirror->clusters[i].name);
+    }
+}
+
+static void doctor(const struct config *config, struct report *report)
+{
+    AUTO(job) *job = NULL;
+    AUTO_STRINGS struct strings accounts = {0};
+    json_t *infos[MAX_CLUSTERS] = {0};
+
+    if (job_new(config, &job) < 0)
+        return; /* status() has said why */
+    check_secret(config_main(config), report);
+    check_file_mode(config_main(config), "tenantry swift tls key file", report);
+    job_survey(job);
+    records_list(job, RECORD_ACCOUNT, &accounts);
+    FOREACH_CLUSTER (i, job->mirror->all) {
+        struct cluster *cluster = &job->mirror->clusters[i];
+        const struct config_section *section = config_find(config, "cluster", cluster->name);
+
+        check_file_mode(section, "service key file", report);
+        check_file_mode(section, "logins file", report);
+        if (!cluster->verify_tls && text_starts_with(cluster->url, "https:"))
+            report_warning(report, "swift tls", "set \"ca file\", and remove \"verify tls\"",
+                           "cluster %s's certificate is not verified", cluster->name);
+        check_identity(cluster, &accounts, report);
+        infos[i] = fetch_info(cluster, report);
+    }
+    check_features(job->mirror, infos, report);
+    FOREACH_CLUSTER (i, job->mirror->all)
+        json_decref(infos[i]);
+    calls_release();
+}
+
+const struct checkup swift_checkup = {"swift", status, doctor};
