@@ -34,7 +34,12 @@ http {{
 }}
 """
 NGINX_SERVER = """upstream {name} {{ server {address}; keepalive 64; }}
-    server {{ listen 127.0.0.1:{port}; location / {{ proxy_pass http://{name}; }} }}"""
+    server {{
+        listen 127.0.0.1:{port};
+        location / {{ proxy_pass http://{name}; }}
+        location ~ /instant/ {{ return 200 "{body}"; }}
+    }}"""
+INSTANT_SIZE = 2048
 
 
 def parse_size(text):
@@ -55,19 +60,19 @@ def peak_megabytes(process):
 class Bench:
     def __init__(self, mirror, options):
         self.mirror, self.options = mirror, options
-        for name, url in mirror.urls.items():
-            mirror.sections[name]["url"] = url
         self.start_shim()
         self.client.put("box")
-        self.nginx, fronts = self.start_nginx()
+        self.nginx, self.fronts = self.start_nginx()
         self.sides = {
             "direct": [(account.url, account.token) for account in mirror.direct.values()],
-            "nginx": [(f"{fronts[name]}/v1/{mirror.account}", account.token)
+            "nginx": [(f"{self.fronts[name]}/v1/{mirror.account}", account.token)
                       for name, account in mirror.direct.items()],
         }
 
-    def start_shim(self):
+    def start_shim(self, urls=None):
         """A new process, with a new peak of memory, and the only one."""
+        for name, url in {**self.mirror.urls, **(urls or {})}.items():
+            self.mirror.sections[name]["url"] = url
         for shim in self.mirror.shims:
             shim.stop()
         self.shim = self.mirror.start_shim(timeout=60)
@@ -77,7 +82,8 @@ class Bench:
     def start_nginx(self):
         folder = self.mirror.configure().parent
         ports = {name: free_port() for name in self.mirror.urls}
-        servers = [NGINX_SERVER.format(name=name, address=url.partition("//")[2], port=ports[name])
+        servers = [NGINX_SERVER.format(name=name, address=url.partition("//")[2], port=ports[name],
+                                       body="x" * INSTANT_SIZE)
                    for name, url in self.mirror.urls.items()]
         (folder / "nginx.conf").write_text(NGINX.format(folder=folder, servers="\n".join(servers)))
         nginx = self.mirror.sandbox.spawn("nginx", "-e", "stderr", "-c", folder / "nginx.conf")
@@ -91,9 +97,9 @@ class Bench:
             self.client.put(f"box/r{number}", bytes(size))
         return count
 
-    def load(self, side, size, read_share, clients, seconds, objects):
+    def load(self, side, size, read_share, clients, seconds, objects, container="box"):
         targets = self.sides.get(side, [(self.client.url, self.client.token)])
-        words = [word for url, token in targets for word in (f"{url}/box", token)]
+        words = [word for url, token in targets for word in (f"{url}/{container}", token)]
         result = json.loads(self.mirror.sandbox.run(
             BUILD / "tests/bench/swift-load", size, read_share, clients, seconds, objects, *words,
             timeout=600).stdout)
@@ -121,24 +127,31 @@ class Bench:
                 print(f"| {label} | {name} | {statistics.median(rates['direct']):.1f} "
                       f"| {nginx:.2f} | {shim:.2f} |", flush=True)
 
+    def cpu_for_gets(self, label, side, size, objects, container):
+        process = self.nginx if side == "nginx" else self.shim
+        before = cpu_seconds(process)
+        result = self.load(side, size, 1, 10, 3, objects, container)
+        print(
+            f"{label}: {(cpu_seconds(process) - before) / result['done'] * 1e6:.0f} µs of CPU for "
+            f"each GET of {size} bytes, at {result['done'] / result['seconds']:.0f} a second")
+
     def cpu(self):
+        """Swift leaves the shim mostly idle, with cold caches. Before nginx it is kept busy."""
         objects = self.fill(8192)
-        for side, process in (("nginx", self.nginx), ("shim", self.shim)):
-            before = cpu_seconds(process)
-            done = self.load(side, 8192, 1, 10, 5, objects)["done"]
-            print(f"{side}: {(cpu_seconds(process) - before) / done * 1e6:.0f} µs of CPU for each "
-                  f"of {done} GETs of 8 KiB")
+        for side in ("nginx", "shim"):
+            self.cpu_for_gets(f"{side} before Swift", side, 8192, objects, "box")
+        self.start_shim(self.fronts)
+        self.cpu_for_gets("shim before nginx", "shim", INSTANT_SIZE, objects, "instant")
+        self.start_shim()
 
     def upload(self):
         slow = self.mirror.faults["b"]
         slow.rate(100e6, method="PUT", path="/box/")
-        self.mirror.sections["b"]["url"] = slow.url
-        self.start_shim()
+        self.start_shim({"b": slow.url})
         result = self.load("shim", 4 * 10**9, 0, 1, 0, 1)
         print(f"4 GB in {result['seconds']:.0f} s with one cluster slowed to under 100 MB/s: "
               f"{peak_megabytes(self.shim):.0f} MB resident at most")
         self.client.delete("box/w0")
-        self.mirror.sections["b"]["url"] = self.mirror.urls["b"]
 
     def connections(self):
         self.start_shim()
