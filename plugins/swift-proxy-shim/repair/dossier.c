@@ -7,14 +7,29 @@
 #include "plugins/common/http/loop.h"
 #include "plugins/swift-proxy-shim/hints/ledger.h"
 
+/* A name that is written ten times a second through a day's outage stays below this. */
+#define MAX_HINTS_ON_PATH 1000000
+
+static size_t first_after(const struct hints *hints, uint64_t stamp)
+{
+    size_t low = 0, high = hints->count;
+
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (hints->items[middle].stamp > stamp)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    return low;
+}
+
 /* Returns the position of the hint, which is added in order unless it is there already. */
 static size_t file_hint(struct dossier *dossier, const struct hint *hint, const char *name)
 {
     struct hints *hints = &dossier->hints;
-    size_t at = hints->count;
+    size_t at = first_after(hints, hint->stamp);
 
-    while (at > 0 && hints->items[at - 1].stamp > hint->stamp)
-        at--;
     for (size_t i = at; i > 0 && hints->items[i - 1].stamp == hint->stamp; i--) {
         if (text_equal(dossier->names.items[i - 1], name)) {
             hints->items[i - 1].found_on |= hint->found_on;
@@ -25,7 +40,7 @@ static size_t file_hint(struct dossier *dossier, const struct hint *hint, const 
     size_t after = hints->count - at;
     (void)APPEND(hints->items, hints->count, hints->capacity);
     strings_add(&dossier->names, name);
-    dossier->details = must_resize(dossier->details, hints->count, sizeof *dossier->details);
+    dossier->details = must_resize(dossier->details, hints->capacity, sizeof *dossier->details);
 
     char **names = dossier->names.items;
     char *own_name = names[hints->count - 1];
@@ -38,19 +53,32 @@ static size_t file_hint(struct dossier *dossier, const struct hint *hint, const 
     return at;
 }
 
+static int read_group(struct job *job, struct cluster *cluster, const char *group,
+                      struct dossier *dossier)
+{
+    AUTO_HINTS struct hints hints = {0};
+    AUTO_STRINGS struct strings names = {0};
+    AUTO_BUFFER struct buffer prefix = {0};
+
+    buffer_add_text(&prefix, group);
+    hint_key_prefix(&prefix, &dossier->key, false);
+    int count =
+        ledger_list(cluster, job->mirror, prefix.data, NULL, MAX_HINTS_ON_PATH, &hints, &names);
+    if (count == MAX_HINTS_ON_PATH)
+        return fail(-E2BIG, "it has over %d hints", MAX_HINTS_ON_PATH);
+    for (int i = 0; i < count; i++)
+        file_hint(dossier, &hints.items[i], names.items[i]);
+    return count < 0 ? count : 0;
+}
+
 static int read_hints(struct job *job, struct dossier *dossier)
 {
-    FOREACH_CLUSTER (i, job->groups.count ? job->standing.reachable : 0) {
-        AUTO_HINTS struct hints hints = {0};
-        AUTO_STRINGS struct strings names = {0};
-        int result = ledger_find(&job->mirror->clusters[i], job->mirror, &job->groups,
-                                 &dossier->key, false, &hints, &names);
-        if (result < 0)
-            return result;
-        for (size_t n = 0; n < hints.count; n++)
-            file_hint(dossier, &hints.items[n], names.items[n]);
-    }
-    return 0;
+    int result = 0;
+
+    FOREACH_CLUSTER (i, job->standing.reachable)
+        for (size_t n = 0; result == 0 && n < job->groups.count; n++)
+            result = read_group(job, &job->mirror->clusters[i], job->groups.items[n], dossier);
+    return result;
 }
 
 static void add_trees(struct hints *to, const struct hints *from)

@@ -15,6 +15,19 @@ static const json_t *entry_on(const struct listing *listing, unsigned cluster)
     return json_array_get(listing->pages[cluster], listing->positions[cluster]);
 }
 
+/* Swift refuses to list one, with 410. Keeps the failure's message. */
+static bool is_deleted_account(const struct listing *listing, struct cluster *cluster)
+{
+    AUTO_FREE char *reason = must_copy(failure());
+    AUTO_COPY struct copy copy = {0};
+    bool deleted = listing->path->account &&
+                   copy_inspect(cluster, &(struct path){listing->path->account}, &copy) == 0 &&
+                   !copy.exists;
+
+    failure_set(0, FAILURE_PLAIN, "%s", reason);
+    return deleted;
+}
+
 /* Only an empty page is the end: a cluster may have a lower limit than the one asked for. */
 static int turn_page(struct listing *listing, unsigned i, const char *marker)
 {
@@ -34,7 +47,7 @@ static int turn_page(struct listing *listing, unsigned i, const char *marker)
         result = service_list(cluster, &request, &listing->pages[i], NULL);
     } while (job_may_retry(listing->job, result, &tries));
 
-    if (result < 0 && result != -ENOENT)
+    if (result < 0 && result != -ENOENT && !is_deleted_account(listing, cluster))
         return result;
     if (!json_array_size(listing->pages[i]))
         listing->ended |= cluster->bit;

@@ -44,6 +44,7 @@ struct repairer {
     double checked_since;
     struct strings to_check;
 
+    struct strings partly_recorded;
     struct backlog backlog;
     cluster_set reachable;     /* in the last turn */
     double retry_at, patience; /* for what could not be mended */
@@ -70,20 +71,22 @@ static char *take_last(struct repairer *repairer, struct strings *list)
     return list->count ? list->items[--list->count] : NULL;
 }
 
-/* An account stays in the queue until every cluster has its record, since any may be wiped. */
+/* Any cluster may be wiped, so one that was down gets the record when it is back. */
 static void record_accounts(struct repairer *repairer)
 {
     struct job *job = repairer->job;
     bool everywhere = job->standing.reachable == job->mirror->all;
-    AUTO_STRINGS struct strings again = {0};
+    AUTO_STRINGS struct strings due = {0};
 
+    if (everywhere) {
+        due = repairer->partly_recorded;
+        repairer->partly_recorded = (struct strings){0};
+    }
     for (char *account; (account = take_last(repairer, &repairer->unrecorded)); free(account))
-        if (record_account(job, account) < 0 || !everywhere)
-            strings_add(&again, account);
-
-    HOLD(&repairer->lock);
-    for (size_t i = 0; i < again.count; i++)
-        strings_add(&repairer->unrecorded, again.items[i]);
+        strings_add(&due, account);
+    for (size_t i = 0; i < due.count; i++)
+        if (record_account(job, due.items[i]) < 0 || !everywhere)
+            strings_add(&repairer->partly_recorded, due.items[i]);
 }
 
 static int mend_hints(struct repairer *repairer)
@@ -210,6 +213,7 @@ static void repairer_free(struct repairer *repairer)
     map_free(&repairer->checked, NULL);
     strings_free(&repairer->unrecorded);
     strings_free(&repairer->to_check);
+    strings_free(&repairer->partly_recorded);
     job_free(repairer->job);
     free(repairer);
 }

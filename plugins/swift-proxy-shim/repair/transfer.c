@@ -31,7 +31,7 @@ static int may_write(const struct transfer_order *order)
     return job_check();
 }
 
-/* `below` is "CONTAINER" or "CONTAINER/OBJECT", and not encoded. */
+/* `below` is "", "CONTAINER" or "CONTAINER/OBJECT", and not encoded. */
 static void add_need(struct transfer_order *order, const char *below)
 {
     AUTO_BUFFER struct buffer encoded = {0};
@@ -267,6 +267,10 @@ static int write_fields(struct transfer_order *order, const char *method)
     if (status == 400 && headers_get(&headers, "X-Storage-Policy")) {
         headers_remove(&headers, "X-Storage-Policy");
         status = send_to_target(order, request);
+    }
+    if (status == 404 && order->dossier->path->container) {
+        add_need(order, "");
+        return fail(-EAGAIN, "cluster %s lacks its account", target_of(order)->name);
     }
     if (status < 0 || status_ok(status))
         return status < 0 ? status : 0;

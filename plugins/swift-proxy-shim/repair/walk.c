@@ -59,26 +59,29 @@ static void show_progress(struct walker *walker)
     job_advance(job, "comparing");
 }
 
+/* One path that a cluster cannot show must not stop the walk, but a cluster that is down does. */
+static int pass_over(struct walker *walker, const struct path *path, int error)
+{
+    AUTO_FREE char *reason = must_copy(failure());
+
+    if (error == -ECANCELED || !job_clusters_answer(walker->job))
+        return fail(error, "%s", reason);
+    walker->checkpoint->incomplete = walker->job->mirror->all;
+    job_report(walker->job, &(struct finding){path, 0, FINDING_FAILED, "unknown", reason});
+    return 0;
+}
+
 static void examine_one(void *context, size_t index)
 {
     struct walker *walker = context;
     const struct sighting *sighting = &walker->batch[index];
-    struct job *job = walker->job;
 
     if (walker->failure)
         return;
     int result = examine_path(&walker->examination, &sighting->path, sighting->listed_alike);
     show_progress(walker);
-    if (result == 0)
-        return;
-
-    AUTO_FREE char *reason = must_copy(failure());
-    if (result != -ECANCELED && job_clusters_answer(job)) {
-        walker->checkpoint->incomplete = job->mirror->all;
-        job_report(job, &(struct finding){&sighting->path, 0, FINDING_FAILED, "unknown", reason});
-    } else if (!walker->failure) {
-        walker->failure = TAKE(reason);
-    }
+    if (result < 0 && pass_over(walker, &sighting->path, result) < 0 && !walker->failure)
+        walker->failure = must_copy(failure());
 }
 
 static int finish_chores(struct walker *walker)
@@ -146,7 +149,7 @@ static int walk_objects(struct walker *walker, const struct path *container, con
     while (result == 0 && !walker->plan->without_objects) {
         result = listing_next(&listing);
         if (result <= 0)
-            break;
+            return result < 0 ? pass_over(walker, listing.path, result) : 0;
         result =
             visit(walker, &(struct path){container->account, container->container, listing.name},
                   listing.agree);
@@ -162,7 +165,7 @@ static int walk_containers(struct walker *walker, const struct path *account, co
     while (result == 0) {
         result = listing_next(&listing);
         if (result <= 0)
-            break;
+            return result < 0 ? pass_over(walker, listing.path, result) : 0;
         struct path container = {account->account, listing.name};
         result = visit(walker, &container, listing.agree);
         if (result == 0)

@@ -158,6 +158,23 @@ def test_reports_what_cannot_be_copied_and_mends_the_rest(mirror):
     assert b.names("box") == ["fine"]
 
 
+def test_a_container_that_cannot_be_listed_hides_no_other(mirror):
+    for container in ("broken", "fine"):
+        put_on_both(mirror, container)
+    mirror.direct["a"].put("fine/one", b"data")
+    mirror.faults["a"].status(500, method="GET", path="/broken\\?")
+    assert findings(mirror.rais("scrub", mirror.account, expect=1)) == {
+        "broken": ("unknown",), "fine/one": ("missing", "b")}
+
+
+def test_an_account_that_was_deleted_is_no_obstacle(mirror):
+    put_on_both(mirror, "box")
+    mirror.rais("repair", mirror.account)
+    for account in mirror.direct.values():
+        account.delete("")
+    assert mirror.rais("scrub")["in_sync"]
+
+
 def test_resumes_after_sigkill_and_shows_progress(mirror):
     put_on_both(mirror, "box")
     for number in range(150):
