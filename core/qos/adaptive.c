@@ -7,10 +7,11 @@
  * below it, they fall. Room is made for the hurt only as fast as they take it up, and never beyond
  * capacity_floor(), so an image that cannot use its share costs little, and not for long.
  */
-#include <math.h>
+#include "core/qos/numbers.h"
 
 #include "core/qos/capacity.h"
 #include "core/qos/demand.h"
+#include "core/qos/flood.h"
 #include "core/qos/throttle.h"
 
 /* Parts of its share. Throttling starts below the first, and then aims above the second. */
@@ -27,8 +28,9 @@ struct contest {
     struct qos_claim *claims; /* one for each image */
     size_t count;
     struct qos_load total;
-    double free_gain; /* since the last round, of the images that no limit holds back */
-    double slowed_by; /* the losses among them that came with higher latency */
+    double pressing_rate; /* the part of it from images that a limit holds back */
+    double free_gain;     /* since the last round, of the images that no limit holds back */
+    double slowed_by;     /* the losses among them that came with higher latency */
     double budget;
 };
 
@@ -48,15 +50,23 @@ static struct qos_claim claim_of(const struct qos_image *image, double demand)
     return (struct qos_claim){.tenant = image->tenant, .policy = image->policy, .demand = demand};
 }
 
+/* Also stakes each image's claim on the limits of its tenants. */
+static void observe_images(const struct qos_round *round, struct qos_claim *claims)
+{
+    for (size_t i = 0; i < round->image_count; i++) {
+        struct qos_image *image = round->images[i];
+
+        throttle_observe(image, round->elapsed);
+
+        double demand = image->history.pressing ? INFINITY : image->load.rate;
+
+        claims[i] = claim_of(image, lesser(demand, throttle_ceiling(image)));
+    }
+}
+
 /* Sets what each image's own limit and its tenants' allow it. These span all groups. */
 static void share_out_limits(const struct qos_round *round, struct qos_claim *claims)
 {
-    for (size_t i = 0; i < round->image_count; i++) {
-        const struct qos_image *image = round->images[i];
-        double demand = image->history.pressing ? INFINITY : image->load.rate;
-
-        claims[i] = claim_of(image, fmin(demand, throttle_ceiling(image)));
-    }
     qos_divide(round->tree, round->tenants, INFINITY, claims, round->image_count);
     for (size_t i = 0; i < round->image_count; i++)
         if (throttle_sees_activity(round->images[i]))
@@ -98,11 +108,15 @@ static void stake_claims(struct contest *contest)
 
     for (size_t i = 0; i < contest->count; i++) {
         struct qos_image *image = contest->images[i];
-        double most = fmin(image->history.allowed, throttle_ceiling(image));
+        double most = lesser(image->history.allowed, throttle_ceiling(image));
 
         if (retest)
             demand_doubt_best(image);
-        contest->claims[i] = claim_of(image, fmin(demand_estimate(image, calm), most));
+        double demand = demand_estimate(image, calm);
+
+        if (contest->group->flooded && image->history.flood_left > 0)
+            demand = INFINITY;
+        contest->claims[i] = claim_of(image, lesser(demand, most));
     }
 }
 
@@ -116,7 +130,7 @@ static struct findings examine(const struct contest *contest)
         const struct qos_claim *claim = &contest->claims[i];
         double rate = image->load.rate;
 
-        image->share = fmin(claim->share, history->allowed);
+        image->share = lesser(claim->share, history->allowed);
         image->state = demand_unmet(image, claim, BADLY_HURT) ? QOS_HURT : QOS_FREE;
         history->protected |= image->state == QOS_HURT && history->cap == 0;
         found.protecting |= history->protected;
@@ -125,10 +139,10 @@ static struct findings examine(const struct contest *contest)
         found.short_of_share |= rate < BADLY_HURT * image->share && image->load.queue > 0.2;
         found.greedy |= rate > 1.05 * claim->share;
         found.pressing |= history->pressing && history->cap < HURT * history->allowed;
-        if (rate > 1.1 * fmax(claim->share, history->cap) && !throttle_is_ignored(image))
+        if (rate > 1.1 * greater(claim->share, history->cap) && !throttle_is_ignored(image))
             found.settled = false;
         if (demand_unmet(image, claim, 1))
-            found.shortfall += fmin(claim->demand, claim->share) - rate;
+            found.shortfall += lesser(claim->demand, claim->share) - rate;
     }
     return found;
 }
@@ -142,6 +156,8 @@ static void judge(const struct contest *contest, const struct findings *found)
     group->slack_rounds = found->pressing || found->badly_hurt ? 0 : group->slack_rounds + 1;
     if (found->badly_hurt && found->greedy)
         group->contended = true;
+    else if (group->recovery_rounds > 0 && contest->count > 1)
+        return;
     else if (!found->protecting || group->slack_rounds >= 3 || contest->count == 1)
         group->contended = false;
     if (!found->short_of_share && !found->hurt)
@@ -159,9 +175,9 @@ static void ration_room(struct contest *contest, const struct findings *found)
     struct qos_group *group = contest->group;
     double spare = contest->total.rate - capacity_floor(group);
     double room =
-        fmax(0, spare) + 2 * fmax(0, contest->free_gain) + (contest->budget - group->rate);
+        greater(0, spare) + 2 * greater(0, contest->free_gain) + (contest->budget - group->rate);
     bool futile = found->hurt && found->settled && room < found->shortfall &&
-                  fmax(0, spare) + contest->free_gain < 0.03 * group->capacity;
+                  greater(0, spare) + contest->free_gain < 0.03 * group->capacity;
 
     group->futile_rounds = futile ? group->futile_rounds + 1 : 0;
     if (group->futile_rounds >= 3)
@@ -171,7 +187,7 @@ static void ration_room(struct contest *contest, const struct findings *found)
     for (size_t i = 0; i < contest->count; i++) {
         struct qos_image *image = contest->images[i];
         struct qos_claim *claim = &contest->claims[i];
-        double lacks = fmin(claim->demand, claim->share) - image->load.rate;
+        double lacks = lesser(claim->demand, claim->share) - image->load.rate;
 
         if (!demand_unmet(image, claim, 1))
             continue;
@@ -197,9 +213,9 @@ static void choose_gauge(const struct contest *contest, const struct findings *f
 
         /* The present gauge keeps its place while it is short too, or nobody else is. */
         if (image->history.gauge && part < 1)
-            part = fmax(WORTH_A_CAP, part * BADLY_HURT);
+            part = greater(WORTH_A_CAP, part * BADLY_HURT);
         image->history.gauge = false;
-        if (eligible && part >= WORTH_A_CAP && part < lowest) {
+        if (eligible && !image->history.floods && part >= WORTH_A_CAP && part < lowest) {
             gauge = image;
             lowest = part;
         }
@@ -212,7 +228,7 @@ static void apply_cap(struct qos_image *image, double fair_cap)
 {
     double allowed = image->history.allowed;
 
-    throttle_set(image, fmin(fair_cap, allowed));
+    throttle_set(image, lesser(fair_cap, allowed));
     if (throttle_is_ignored(image))
         image->state = QOS_IGNORES_LIMIT;
     else if (image->iops_limit == 0 && image->load.rate > BADLY_HURT * throttle_ceiling(image))
@@ -233,11 +249,12 @@ static void set_caps(const struct contest *contest)
     for (size_t i = 0; i < contest->count; i++) {
         struct qos_image *image = contest->images[i];
         struct qos_history *history = &image->history;
-        bool large = history->pressing || image->load.rate >= WORTH_A_CAP * image->share;
+        bool large =
+            history->pressing || history->floods || image->load.rate >= WORTH_A_CAP * image->share;
         bool due = contest->group->contended && large && !history->gauge;
 
         history->burst_used += large ? round->elapsed : -BURST_REFILL * round->elapsed;
-        history->burst_used = fmax(0, fmin(round->burst, history->burst_used));
+        history->burst_used = greater(0, lesser(round->burst, history->burst_used));
         /* Rounds are never quite as long as they are meant to be. */
         if (due && history->burst_used < 0.9 * round->burst) {
             due = false;
@@ -247,7 +264,7 @@ static void set_caps(const struct contest *contest)
         /* One that overruns its cap is not let down gently: the room it makes is only on paper. */
         double cap = history->overrun_for > 2 * round->elapsed
                          ? image->share
-                         : fmax(image->share, contest->claims[i].share);
+                         : greater(image->share, contest->claims[i].share);
 
         apply_cap(image, due ? cap : INFINITY);
     }
@@ -261,6 +278,7 @@ static void add_to_totals(struct contest *contest, const struct qos_image *image
     contest->total.iops += image->load.iops;
     contest->total.queue += image->load.queue;
     contest->total.rate += throttle_nominal_rate(image);
+    contest->pressing_rate += history->pressing ? image->load.rate : 0;
     if (history->pressing || history->previous_rate == 0)
         return;
     contest->free_gain += gain;
@@ -279,11 +297,11 @@ static void decide_group(struct contest *contest)
         *group = (struct qos_group){.capacity = group->capacity};
         return;
     }
-    group->skipped = !group->skipped && miscounted(contest);
+    group->skipped = !group->skipped && group->recovery_rounds == 0 && miscounted(contest);
     if (group->skipped)
         return;
     capacity_observe(group, &contest->total, contest->slowed_by);
-    contest->budget = capacity_budget(group);
+    contest->budget = capacity_budget(group, contest->pressing_rate);
     stake_claims(contest);
     divide(contest);
 
@@ -292,8 +310,8 @@ static void decide_group(struct contest *contest)
     judge(contest, &found);
     choose_gauge(contest, &found);
     for (size_t i = 0; i < contest->count; i++)
-        demand_review(contest->images[i], &contest->claims[i], contest->budget);
-    if (group->contended)
+        demand_review(contest->images[i], &contest->claims[i], group->rate);
+    if (group->contended && group->recovery_rounds == 0)
         ration_room(contest, &found);
     set_caps(contest);
 }
@@ -303,7 +321,7 @@ static void decide_idle(const struct qos_round *round, struct qos_image *image)
     struct qos_history *history = &image->history;
     bool keep = history->allowed > 0 && history->idle_for < IDLE_LIMIT_SECONDS;
 
-    history->burst_used = fmax(0, history->burst_used - BURST_REFILL * round->elapsed);
+    history->burst_used = greater(0, history->burst_used - BURST_REFILL * round->elapsed);
     history->protected = false;
     history->gauge = false;
     demand_forget(image);
@@ -312,23 +330,44 @@ static void decide_idle(const struct qos_round *round, struct qos_image *image)
     image->state = QOS_IDLE;
 }
 
+/* Fills `active` group by group, and leaves in `ends` where each group's images end. */
+static void sort_by_group(const struct qos_round *round, struct qos_image **active, size_t *ends)
+{
+    AUTO_FREE uint32_t *groups = must_alloc(round->image_count, sizeof *groups);
+    size_t count = 0;
+
+    for (size_t i = 0; i < round->image_count; i++) {
+        const struct qos_image *image = round->images[i];
+
+        groups[i] = throttle_sees_activity(image) ? image->group : UINT32_MAX;
+    }
+    for (size_t group = 0; group < round->group_count; group++) {
+        for (size_t i = 0; i < round->image_count; i++)
+            if (groups[i] == group)
+                active[count++] = round->images[i];
+        ends[group] = count;
+    }
+}
+
 void qos_decide_adaptive(struct qos_round *round)
 {
     AUTO_FREE struct qos_claim *claims = must_alloc(round->image_count, sizeof *claims);
     AUTO_FREE struct qos_image **active = must_alloc(round->image_count, sizeof(void *));
+    AUTO_FREE size_t *ends = must_alloc(round->group_count, sizeof *ends);
 
-    for (size_t i = 0; i < round->image_count; i++)
-        throttle_observe(round->images[i], round->elapsed);
+    flood_begin_round(round);
+    observe_images(round, claims);
     share_out_limits(round, claims);
-    for (size_t group = 0; group < round->group_count; group++) {
-        struct contest contest = {round, &round->groups[group], active, claims};
+    sort_by_group(round, active, ends);
+    for (size_t group = 0, start = 0; group < round->group_count; start = ends[group++]) {
+        struct contest contest = {round, &round->groups[group], &active[start], claims,
+                                  ends[group] - start};
 
-        for (size_t i = 0; i < round->image_count; i++)
-            if (round->images[i]->group == group && throttle_sees_activity(round->images[i]))
-                active[contest.count++] = round->images[i];
         decide_group(&contest);
     }
-    for (size_t i = 0; i < round->image_count; i++)
+    for (size_t i = 0; i < round->image_count; i++) {
         if (!throttle_sees_activity(round->images[i]))
             decide_idle(round, round->images[i]);
+        flood_end_round(round->images[i]);
+    }
 }

@@ -10,6 +10,8 @@
 
 static const double SACRIFICE = 0.18; /* of capacity, the most that fairness may cost */
 static const double FIRST_PROBE = 0.03, PROBE_GROWTH = 1.6; /* by the round, if nobody is hurt */
+static const double AFTER_FLOOD = 0.85;
+static const unsigned RECOVERY_ROUNDS = 4;
 static const unsigned PROBE_AFTER_ROUNDS = 3;
 static const double RETEST_FIRST = 30, RETEST_LONGEST = 480;
 
@@ -35,12 +37,24 @@ void capacity_observe(struct qos_group *group, const struct qos_load *total, dou
     double twice_seen = fmin(group->previous_rate, total->rate);
     bool jumped = fabs(total->rate - group->rate) > 0.25 * group->rate;
 
-    /* Rising latency is the first sign that a probe has found the edge. */
+    /* Rising latency, or a total that has stopped growing, says that a probe has found the edge. */
     if (latency_of(total) > 1.3 * group->latency && group->unhurt_rounds >= PROBE_AFTER_ROUNDS)
         group->unhurt_rounds = PROBE_AFTER_ROUNDS - 1;
+    if (total->rate < group->rate && group->unhurt_rounds > PROBE_AFTER_ROUNDS + 1)
+        group->unhurt_rounds = PROBE_AFTER_ROUNDS;
     group->previous_rate = total->rate;
     group->rate = jumped ? total->rate : (group->rate + total->rate) / 2;
     group->latency = jumped ? latency_of(total) : (group->latency + latency_of(total)) / 2;
+    group->flooded_rounds = group->flooded ? group->flooded_rounds + 1 : 0;
+    if (group->flooded) {
+        group->capacity += (total->rate - group->capacity) / (group->capacity > 0 ? 4 : 1);
+        group->recovery_rounds = RECOVERY_ROUNDS;
+        return;
+    }
+    if (group->recovery_rounds > 0) {
+        group->recovery_rounds--;
+        return;
+    }
     group->capacity -= not_our_doing;
     pass_landmark(group);
     /* We never throttle as deep as the second case, so something else has changed. */
@@ -59,14 +73,19 @@ double capacity_floor(const struct qos_group *group)
     return (1 - SACRIFICE) * group->capacity;
 }
 
-double capacity_budget(const struct qos_group *group)
+double capacity_budget(const struct qos_group *group, double pressing_rate)
 {
+    /* A backlog keeps the OSDs busy until it has drained, however little is let in meanwhile. */
+    if (group->contended && group->flooded_rounds > 2)
+        return group->rate / 2;
+    if (group->contended && group->recovery_rounds > 0)
+        return AFTER_FLOOD * group->capacity;
     if (!group->contended || group->unhurt_rounds < PROBE_AFTER_ROUNDS)
         return group->rate;
 
     double probe = FIRST_PROBE * pow(PROBE_GROWTH, group->unhurt_rounds - PROBE_AFTER_ROUNDS);
 
-    return fmax(group->rate * (1 + fmin(0.5, probe)), capacity_floor(group));
+    return fmax(group->rate + pressing_rate * fmin(0.5, probe), capacity_floor(group));
 }
 
 void capacity_note_futile(struct qos_group *group, const struct qos_load *total)

@@ -11,8 +11,11 @@ void capacity_observe(struct qos_group *group, const struct qos_load *total, dou
 /* Lets the estimate sink a little; for rounds in which every image has its share. */
 void capacity_fade(struct qos_group *group);
 
-/* The rate to divide among the images. It grows ever faster while nobody is hurt. */
-double capacity_budget(const struct qos_group *group);
+/*
+ * The rate to divide among the images. While nobody is hurt, it has a growing extra for those that
+ * limits hold to `pressing_rate`.
+ */
+double capacity_budget(const struct qos_group *group, double pressing_rate);
 /* The total below which fairness costs more than it is worth. */
 double capacity_floor(const struct qos_group *group);
 

@@ -30,7 +30,7 @@ enum qos_state {
 
 /* What experience says about an image's demand; see demand.c. A rate of 0 is no finding. */
 struct qos_appetite {
-    double content_rate, content_latency, content_fraction;
+    double content_rate, content_latency, content_fraction, content_total;
     double steady_rate, steady_lowest, steady_highest; /* a rate, and the latencies it has had */
     unsigned steady_rounds;
     double best_rate;
@@ -54,6 +54,10 @@ struct qos_history {
     unsigned obeyed_rounds;   /* in a row, in which it has run just at its cap */
     bool ignores;
     bool pressing; /* its limit is what holds it back */
+
+    bool floods;       /* see flood.c */
+    double flood_left; /* seconds for which a gap in its I/O is taken for being locked out */
+    bool locked_out;
 
     struct qos_appetite appetite;
     bool protected; /* the present throttling is for its sake */
@@ -88,6 +92,8 @@ struct qos_group {
     double tested_for;      /* seconds since such findings were made or last doubted */
     double retest_interval; /* grows while the answer stays the same */
     unsigned unhurt_rounds, futile_rounds, slack_rounds;
+    bool flooded;
+    unsigned flooded_rounds, recovery_rounds;
     bool skipped; /* the last round looked like an accident of counting */
 };
 

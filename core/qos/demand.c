@@ -12,7 +12,7 @@
  */
 #include "core/qos/demand.h"
 
-#include <math.h>
+#include "core/qos/numbers.h"
 
 static const double LIGHT_QUEUE = 0.2; /* below it, there is too little to gain */
 static const double DEEP_QUEUE = 0.9;
@@ -42,8 +42,8 @@ static void track_pace(struct qos_appetite *appetite, double rate, double latenc
         appetite->steady_rounds = 0;
     }
     appetite->steady_rounds++;
-    appetite->steady_lowest = fmin(appetite->steady_lowest, latency);
-    appetite->steady_highest = fmax(appetite->steady_highest, latency);
+    appetite->steady_lowest = lesser(appetite->steady_lowest, latency);
+    appetite->steady_highest = greater(appetite->steady_highest, latency);
 }
 
 double demand_estimate(struct qos_image *image, bool calm)
@@ -63,39 +63,42 @@ double demand_estimate(struct qos_image *image, bool calm)
         appetite->content_rate = 0;
     if (rate > 1.2 * appetite->best_rate)
         appetite->best_rate = 0;
-    if (calm || queue < LIGHT_QUEUE || appetite->content_rate > 0 || is_paced(appetite))
+    if (calm || queue < LIGHT_QUEUE || is_paced(appetite))
         return rate;
+    if (appetite->content_rate > 0)
+        return greater(rate, lesser(1.02 * rate, appetite->content_rate));
 
     double bound = queue < DEEP_QUEUE ? rate / (1 - queue) : INFINITY;
 
     if (appetite->best_rate > 0)
-        return fmax(rate, fmin(bound, OF_ITS_BEST * appetite->best_rate));
+        return greater(rate, lesser(bound, OF_ITS_BEST * appetite->best_rate));
     return bound;
 }
 
 bool demand_unmet(const struct qos_image *image, const struct qos_claim *claim, double part)
 {
-    return !image->history.pressing && image->load.rate < part * fmin(claim->demand, claim->share);
+    return !image->history.pressing &&
+           image->load.rate < part * lesser(claim->demand, claim->share);
 }
 
-void demand_review(struct qos_image *image, const struct qos_claim *claim, double budget)
+void demand_review(struct qos_image *image, const struct qos_claim *claim, double total)
 {
     struct qos_appetite *appetite = &image->history.appetite;
-    double fraction = claim->share / budget;
+    double fraction = claim->share / total;
     bool unqueued = latency_of(image) < 1.4 * appetite->lowest_latency;
     /* Steady and a little short, it may be at its own limit: let the others go ahead, and see. */
     bool steady = unqueued && appetite->steady_rounds >= 5 && appetite->content_rate == 0 &&
                   image->load.rate >= 0.85 * claim->share;
 
     if (image->history.pressing || image->load.rate >= claim->share || steady) {
-        appetite->content_rate = fmin(image->load.rate, claim->share);
+        appetite->content_rate = lesser(image->load.rate, claim->share);
         appetite->content_latency = latency_of(image);
         appetite->content_fraction = fraction;
-    } else if (fraction > 1.2 * appetite->content_fraction) {
+        appetite->content_total = total;
+    } else if (fraction > 1.3 * appetite->content_fraction) {
         /* Having had its share says nothing once that has grown, as after a change of weights. */
         appetite->content_rate = 0;
-    } else if (unqueued && appetite->content_rate > 0 &&
-               claim->share > 1.25 * appetite->content_rate) {
+    } else if (unqueued && appetite->content_rate > 0 && total > 1.12 * appetite->content_total) {
         /* The others have gone far ahead without slowing it. */
         appetite->best_rate = appetite->content_rate;
     }

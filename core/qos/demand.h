@@ -12,8 +12,8 @@ double demand_estimate(struct qos_image *image, bool calm);
 /* Whether it waits on the OSDs, and has less than `part` of what `claim` would give it. */
 bool demand_unmet(const struct qos_image *image, const struct qos_claim *claim, double part);
 
-/* Learns from how the image fared against its claim on `budget`. Once a round. */
-void demand_review(struct qos_image *image, const struct qos_claim *claim, double budget);
+/* Learns from how the image fared against its claim on the group's `total`. Once a round. */
+void demand_review(struct qos_image *image, const struct qos_claim *claim, double total);
 
 /* Takes its present rate for the most that throttling others can get it. */
 void demand_note_best(struct qos_image *image);

@@ -6,7 +6,7 @@
  */
 #include "core/qos/shares.h"
 
-#include <math.h>
+#include "core/qos/numbers.h"
 #include <stdbool.h>
 
 /* A tenant or a claim, as its parent sees it. */
@@ -55,7 +55,7 @@ static void sum_into_parent(struct division *division, size_t index, double own_
     struct member *member = &division->members[index];
 
     member->demand = clamp(member->demand, 0, member->limit);
-    member->reserve = clamp(fmax(member->reserve, own_reserve), 0, member->demand);
+    member->reserve = clamp(greater(member->reserve, own_reserve), 0, member->demand);
     if (member->demand > 0) {
         division->members[member->parent].demand += member->demand;
         division->members[member->parent].reserve += member->reserve;
@@ -140,12 +140,12 @@ static void divide_node(struct division *division, size_t node)
     for (size_t i = 0; i < count; i++) {
         struct member *child = &division->members[children[i]];
         double part = child->weight / sum.weight;
-        double share = fmax(child->weight * level, child->reserve);
+        double share = greater(child->weight * level, child->reserve);
 
         if (isinf(budget))
             share = INFINITY;
         else if (plenty)
-            share = fmax(child->demand + (budget - sum.demand) * part, budget * part);
+            share = greater(child->demand + (budget - sum.demand) * part, budget * part);
         else if (overbooked)
             share = budget > 0 ? child->reserve * budget / sum.reserve : 0;
         child->share = clamp(share, 0, child->limit);

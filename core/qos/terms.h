@@ -9,9 +9,10 @@
 /* Averages over the round, as the OSDs saw them. */
 struct qos_load {
     double iops;
-    double bytes; /* a second */
-    double rate;  /* both, in standard operations a second */
-    double queue; /* requests at the OSDs: summed latency over elapsed time */
+    double bytes;       /* a second */
+    double rate;        /* both, in standard operations a second */
+    double queue;       /* requests at the OSDs: summed latency over elapsed time */
+    double write_queue; /* those of them that are writes */
 };
 
 /* An image's or a tenant's terms as an operator states them, by the second. 0 means unset. */

@@ -9,7 +9,7 @@
  */
 #include "core/qos/throttle.h"
 
-#include <math.h>
+#include "core/qos/numbers.h"
 
 static const double ACTIVE_RATE = 0.5;
 static const double TIMER_YIELD = 0.97; /* of its limit, what a bucket with 5 ms ticks lets by */
@@ -26,7 +26,7 @@ bool throttle_sees_activity(const struct qos_image *image)
 /* The lower of the caps that were in force during the round. */
 static double lower_cap(const struct qos_history *history)
 {
-    return history->previous_cap > 0 ? fmin(history->cap, history->previous_cap) : history->cap;
+    return history->previous_cap > 0 ? lesser(history->cap, history->previous_cap) : history->cap;
 }
 
 /*
@@ -42,8 +42,8 @@ static void learn_stretch(struct qos_image *image, double rate)
     if (history->cap_age < 2 && history->previous_cap > 0)
         return;
     if (history->stretch > 1 && history->cap_age >= 2 &&
-        rate > 1.15 * fmax(history->cap, history->previous_cap)) {
-        history->stretch = fmax(1, history->stretch * history->cap / rate);
+        rate > 1.15 * greater(history->cap, history->previous_cap)) {
+        history->stretch = greater(1, history->stretch * history->cap / rate);
         history->stretched_at_rate = 0;
         history->cap_age = 0;
     } else if (!starved || rate < 1.1 * history->stretched_at_rate) {
@@ -51,7 +51,7 @@ static void learn_stretch(struct qos_image *image, double rate)
         if (starved)
             history->uncapped_queue = 0; /* it simply wants less */
     } else if (history->cap_age <= 4 || history->stretch > 1) {
-        history->stretch = fmin(STRETCH_MAX, history->stretch * fmin(4, history->cap / rate));
+        history->stretch = lesser(STRETCH_MAX, history->stretch * lesser(4, history->cap / rate));
         history->stretched_at_rate = rate;
         history->cap_age = 0;
     }
@@ -59,8 +59,8 @@ static void learn_stretch(struct qos_image *image, double rate)
 
 static void judge_obedience(struct qos_history *history, double rate, double elapsed)
 {
-    if (history->previous_cap > 0 && rate > OVERRUN * fmax(history->cap, history->previous_cap))
-        history->overrun_for += fmin(elapsed, OVERRUN_SECONDS / 2);
+    if (history->previous_cap > 0 && rate > OVERRUN * greater(history->cap, history->previous_cap))
+        history->overrun_for += lesser(elapsed, OVERRUN_SECONDS / 2);
     else if (rate < 1.05 * history->cap)
         history->overrun_for = 0;
     history->obeyed_rounds = fabs(rate / history->cap - 1) < 0.05 ? history->obeyed_rounds + 1 : 0;
@@ -110,14 +110,15 @@ void throttle_observe(struct qos_image *image, double elapsed)
         return;
     }
     history->cap_age++;
-    learn_stretch(image, rate);
+    if (!history->floods)
+        learn_stretch(image, rate);
     history->pressing = rate >= PRESSING * lower_cap(history) || history->stretched_at_rate > 0;
     judge_obedience(history, rate, elapsed);
 }
 
 double throttle_ceiling(const struct qos_image *image)
 {
-    return image->ceiling > 0 ? image->ceiling * fmax(1, image->history.op_cost) : INFINITY;
+    return image->ceiling > 0 ? image->ceiling * greater(1, image->history.op_cost) : INFINITY;
 }
 
 bool throttle_is_ignored(const struct qos_image *image)
@@ -136,9 +137,9 @@ double throttle_nominal_rate(const struct qos_image *image)
 void throttle_set(struct qos_image *image, double cap)
 {
     struct qos_history *history = &image->history;
-    double op_cost = fmax(1, history->op_cost);
-    double tokens_per_cost = fmax(1, history->stretch) / op_cost / TIMER_YIELD;
-    double limit = fmax(QOS_LOWEST_LIMIT, round(cap * tokens_per_cost));
+    double op_cost = greater(1, history->op_cost);
+    double tokens_per_cost = greater(1, history->stretch) / op_cost / TIMER_YIELD;
+    double limit = greater(QOS_LOWEST_LIMIT, round(cap * tokens_per_cost));
     /* Each change makes the client reload its image's header, so let small ones go. */
     double tolerance = history->pressing ? 0.015 : 0.05;
 
@@ -154,6 +155,6 @@ void throttle_set(struct qos_image *image, double cap)
         history->stretched_at_rate = 0;
         return;
     }
-    image->iops_limit = (uint64_t)fmin(limit, 1e15);
+    image->iops_limit = (uint64_t)lesser(limit, 1e15);
     history->cap = limit / tokens_per_cost;
 }

@@ -15,7 +15,7 @@
 #include "plugins/common/lock.h"
 #include "plugins/common/log.h"
 #include "plugins/rbd-qos/listener.h"
-#include "plugins/rbd-qos/status.h"
+#include "plugins/rbd-qos/metrics.h"
 #include "plugins/rbd-qos/sweeper.h"
 
 static const double TICK = 0.25;
@@ -207,6 +207,19 @@ static void log_changes(const struct roster *roster, const bool *was_contended)
                                           : "an image is hurt; holding the others to their shares");
 }
 
+static void log_members(const struct roster *roster)
+{
+    MAP_FOREACH (entry, &roster->members) {
+        const struct member *member = entry->value;
+        const struct qos_image *image = &member->control;
+
+        if (image->state != QOS_IDLE)
+            log_debug("%s: rate %.0f, queue %.1f, share %.0f, limit %.0f (was %.0f)", entry->key,
+                      image->load.rate, image->load.queue, image->share, (double)image->iops_limit,
+                      (double)member->facts.limit);
+    }
+}
+
 static void run_round(struct governor *governor, const struct sample *sample)
 {
     struct roster *roster = &governor->roster;
@@ -230,6 +243,7 @@ static void run_round(struct governor *governor, const struct sample *sample)
     roster->taking_over = governor->rounds < TAKEOVER_ROUNDS;
     roster_decide(roster, sample->elapsed, &control);
     log_changes(roster, was_contended);
+    log_members(roster);
 }
 
 /* Whether the turn is over. Asks for sweeps as long as there are limits that a clone might copy. */
@@ -262,10 +276,15 @@ static bool turn_is_owed(struct governor *governor)
     return governor->turn_owed;
 }
 
-static void tick(struct governor *governor)
+static void publish(struct governor *governor)
 {
-    AUTO(sample) *sample = collector_take(governor->collector, TICK);
+    HOLD(&governor->lock);
+    metrics_publish(&governor->status, &governor->roster);
+}
 
+/* `sample` is NULL between samples. */
+static void tick(struct governor *governor, const struct sample *sample)
+{
     take_surveys(governor);
     take_stock(governor, sample);
     if (governor->sweeper && !lease_held(governor->lease))
@@ -344,7 +363,12 @@ static int govern(struct governor *governor)
     while (!daemon_stopping()) {
         if (daemon_reload_wanted())
             reload(governor);
-        tick(governor);
+
+        AUTO(sample) *sample = collector_take(governor->collector, TICK);
+
+        tick(governor, sample);
+        if (sample || !governor->status.counters)
+            publish(governor);
     }
     listener_stop(governor->listener);
     rc = finish(governor);

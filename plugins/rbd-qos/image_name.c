@@ -22,6 +22,20 @@ int image_name_parse(char *text, struct image_spec *image)
     return 0;
 }
 
+char *image_name_in(const json_t *row)
+{
+    static const char *const keys[] = {"pool", "namespace", "image"};
+    AUTO_STRINGS struct strings parts = {0};
+
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        const char *part = json_text_at(row, keys[i]);
+
+        if (part && *part)
+            strings_add(&parts, part);
+    }
+    return strings_join(&parts, "/");
+}
+
 char *terms_describe(const struct qos_terms *terms)
 {
     AUTO_FREE char *reserve = format_rate(terms->reserve_iops, terms->reserve_bytes);

@@ -6,6 +6,11 @@
 #include "plugins/common/ceph/catalog.h"
 #include "plugins/rbd-qos/background.h"
 
+enum {
+    /* Requests wait for a killed daemon this long. librados renews a watch every five seconds. */
+    WATCH_SECONDS = 12
+};
+
 struct listener {
     struct cluster *cluster;
     listener_answer *answer;
@@ -48,8 +53,8 @@ static int begin_watch(struct listener *listener)
     if (rc == -ENOENT)
         rc = rados_write_full(listener->io, QOS_STATUS_OBJECT, "", 0);
     if (rc == 0)
-        rc = rados_watch2(listener->io, QOS_STATUS_OBJECT, &listener->watch, on_request,
-                          on_watch_error, listener);
+        rc = rados_watch3(listener->io, QOS_STATUS_OBJECT, &listener->watch, on_request,
+                          on_watch_error, WATCH_SECONDS, listener);
     if (rc < 0) {
         listener->watch = 0;
         return fail_errno(rc, "cannot watch %s in the pool \"%s\"", QOS_STATUS_OBJECT,

@@ -2,6 +2,7 @@
 #include <curl/curl.h>
 
 #include "plugins/common/daemon.h"
+#include "plugins/common/http/monitor.h"
 #include "plugins/rbd-qos/commands.h"
 #include "plugins/rbd-qos/governor.h"
 
@@ -12,6 +13,7 @@ static int run_daemon(struct invocation *call)
     if (curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK)
         return fail(-EIO, "cannot set up libcurl");
 
+    AUTO(service) *monitor = monitor_start(call->config, "qos");
     int rc = governor_run(&call->config);
 
     curl_global_cleanup();
@@ -30,13 +32,14 @@ static const struct command daemon_command = {
 int main(int argc, char **argv)
 {
     static const struct command *const commands[] = {
-        &daemon_command,  &qos_set_command,     &qos_show_command,
-        &qos_top_command, &qos_release_command, NULL,
+        &daemon_command,      &qos_set_command, &qos_show_command, &qos_top_command,
+        &qos_release_command, &status_command,  &doctor_command,   NULL,
     };
     static const struct program program = {
         .name = "tenantry-qos",
         .summary = "Share a Ceph cluster's I/O fairly among RBD images and tenants",
         .commands = commands,
+        .checkup = &qos_checkup,
     };
 
     return program_main(&program, argc, argv);

@@ -14,6 +14,7 @@ qos_plugin = declare_dependency(
       'observe/topology.c',
       'roster.c',
       'listener.c',
+      'metrics.c',
       'status.c',
       'sweeper.c',
     ),
@@ -23,7 +24,7 @@ qos_plugin = declare_dependency(
 )
 
 executable('tenantry-qos',
-  files('image_name.c', 'main.c', 'release_command.c', 'set_command.c', 'show_command.c'),
-  dependencies: qos_plugin,
+  files('checkup.c', 'image_name.c', 'main.c', 'release_command.c', 'set_command.c', 'show_command.c'),
+  dependencies: [qos_plugin, common_http],
   install: true,
 )

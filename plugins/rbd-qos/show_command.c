@@ -18,14 +18,13 @@ static const char *text_or(const json_t *object, const char *key, const char *ot
 
 static void add_row(struct table *table, const json_t *image)
 {
-    const char *namespace = text_or(image, "namespace", "");
+    AUTO_FREE char *name = image_name_in(image);
     double limit = json_number_at(image, "limit_iops");
     double weight = json_number_at(json_object_get(image, "terms"), "weight");
 
     if (limit == 0)
         limit = json_number_at(image, "ceiling_iops");
-    table_cell(table, "%s/%s%s%s", text_or(image, "pool", ""), namespace, *namespace ? "/" : "",
-               text_or(image, "image", ""));
+    table_cell(table, "%s", name);
     table_cell(table, "%s", text_or(image, "tenant", "-"));
     table_cell(table, "%g", weight > 0 ? weight : 1);
     table_cell(table, "%.0f", json_number_at(image, "iops"));

@@ -1,3 +1,4 @@
 # Benchmarks that are programs. None of them is a test.
 executable('swift-load', 'swift_load.c', dependencies: [common, dependency('libcurl')])
 executable('bench-planning', 'planning.c', dependencies: common)
+executable('bench-qos-decision', 'qos/decision.c', dependencies: core)

@@ -1,3 +1,5 @@
+qos_simulator = declare_dependency(sources: 'core/qos/simulator.c', dependencies: core)
+
 # Each folder adds [source, dependencies] pairs, the source relative to this folder and without ".c".
 unit_tests = [
   ['core/base/test_map', core],
@@ -7,6 +9,9 @@ unit_tests = [
   ['core/placement/test_repack', core],
   ['core/placement/test_sticky', core],
   ['core/placement/test_structures', core],
+  ['core/qos/test_adaptive', qos_simulator],
+  ['core/qos/test_paper', qos_simulator],
+  ['core/qos/test_shares', core],
   ['core/test_snp', core],
   ['core/test_tree', core],
   ['plugins/swift-proxy-shim/repair/test_pace', shim],
@@ -27,6 +32,10 @@ endif
 
 if with_ceph
   unit_tests += [['plugins/docker-volume/test_options', docker_volume]]
+  unit_tests += [
+    ['plugins/rbd-qos/observe/test_counters', qos_plugin],
+    ['plugins/rbd-qos/observe/test_topology', qos_plugin],
+  ]
 endif
 
 foreach unit : unit_tests

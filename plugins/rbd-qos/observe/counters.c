@@ -172,6 +172,7 @@ static struct qos_load *load_between(const struct counters *before, const struct
         .rate = qos_cost(rate[READ_OPS], rate[READ_BYTES], op_size) +
                 qos_cost(rate[WRITE_OPS], rate[WRITE_BYTES], op_size),
         .queue = (rate[READ_LATENCY] + rate[WRITE_LATENCY]) / 1e9,
+        .write_queue = rate[WRITE_LATENCY] / 1e9,
     };
     return load;
 }

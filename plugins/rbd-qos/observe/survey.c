@@ -162,14 +162,14 @@ static int survey_pools(struct surveyor *surveyor)
     return 0;
 }
 
-/* A weight is inherited. A reserve or a limit is for the whole subtree, and so is not. */
+/* A node's terms are for its subtree as a whole, which divides what they give it. */
 static void index_tenant(struct tenant_survey *survey, uint32_t node)
 {
     struct tree_node *place = &survey->tenants->tree->nodes[node];
     const struct tenant *tenant = &survey->tenants->nodes[node];
 
     survey->terms[node] = (struct qos_terms){
-        .weight = tenant->own.weight > 0 ? tenant->own.weight : survey->terms[place->parent].weight,
+        .weight = tenant->own.weight,
         .reserve_iops = tenant->own.reserve_iops,
         .reserve_bytes = tenant->own.reserve_bytes,
         .limit_iops = tenant->own.limit_iops,

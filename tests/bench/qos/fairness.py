@@ -17,7 +17,8 @@ from harness.sandbox import Sandbox, unique  # noqa: E402
 from plot import write_plot  # noqa: E402
 
 DEPTHS = (2, 8, 16, 64)
-FREE_SECONDS = 7
+FREE_SECONDS = 6
+SETTLE_SECONDS = {"adaptive": 10, "paper": 5}
 
 
 @dataclass
@@ -27,6 +28,7 @@ class Case:
     weights: tuple = (1, 1, 1, 1)
     first_asks_for: int = 0
     period: int = 1
+    drains_in: int = 0
     three_stop: bool = False
 
 
@@ -34,6 +36,8 @@ CASES = {
     "reads": Case("Equal weights, 4 KiB random reads"),
     "writes": Case("4 KiB random writes", {"rw": "randwrite"}),
     "mixed": Case("80% reads, 20% writes", {"rw": "randrw", "rwmixread": 80}),
+    "cached": Case("4 KiB random writes through librbd's cache", {"rw": "randwrite", "direct": 0},
+                   drains_in=10),
     "weights": Case("Weights 5/15/30/50", weights=(5, 15, 30, 50)),
     "modest": Case("One image asks for 200 IOPS", first_asks_for=200),
     "stop": Case("Three of the four stop", three_stop=True),
@@ -59,7 +63,8 @@ class Bench:
         if mode == "none":
             yield
             return
-        conf = self.sandbox.configure(f"[client.tenantry]\ntenantry qos mode = {mode}\n")
+        conf = self.sandbox.configure(f"[client.tenantry]\ntenantry qos mode = {mode}\n"
+                                      "tenantry log level = debug\ntenantry lease time = 15s\n")
         with self.sandbox.spawn("tenantry-qos", "-c", conf).ready() as daemon:
             yield
             assert daemon.stop() == 0, daemon.output()
@@ -82,10 +87,11 @@ class Bench:
 
     def run_shares(self, case):
         clients = self.start_clients(case)
-        spells = [self.spell("none", 3, FREE_SECONDS)]
+        spells = [self.spell("none", 2, FREE_SECONDS)]
         for mode in self.arguments.modes:
-            spells.append(self.spell(mode, 10 if case.period == 1 else 35, self.arguments.seconds))
-            spells.append(self.spell("none", 2, FREE_SECONDS))
+            settle = SETTLE_SECONDS[mode] * (1 if case.period == 1 else 3) + case.drains_in
+            spells.append(self.spell(mode, settle, self.arguments.seconds))
+            spells.append(self.spell("none", 1.5, FREE_SECONDS))
         for client in clients:
             client.stop()
         report_shares(case, clients, spells)
@@ -129,8 +135,10 @@ def first_time(start, end, window, holds):
 
 def evenness(case, rates):
     """Slowest over fastest, by weight, among the images that ask for all they can get."""
-    greedy = [rate / weight for rate, weight in zip(rates, case.weights)][bool(case.first_asks_for):]
-    return min(greedy) / max(greedy)
+    greedy = [rate / weight for rate, weight in zip(rates, case.weights)]
+    if case.first_asks_for:
+        del greedy[0]
+    return min(greedy) / max(*greedy, 1e-9)
 
 
 def report_shares(case, clients, spells):
@@ -157,7 +165,7 @@ def main():
                         help=f"from {', '.join(CASES)}; by default all")
     parser.add_argument("--modes", nargs="+", choices=["adaptive", "paper"],
                         default=["adaptive", "paper"])
-    parser.add_argument("--seconds", type=int, default=15, help="to measure each controller for")
+    parser.add_argument("--seconds", type=int, default=12, help="to measure each controller for")
     parser.add_argument("--plot", metavar="SVG", help="draw the first case's shares over time")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):

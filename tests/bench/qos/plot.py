@@ -40,8 +40,10 @@ def write_plot(path, title, depths, clients, spells):
     for index, (depth, colour) in enumerate(zip(depths, COLOURS)):
         points = " ".join(f"{x(second + 0.5):.0f},{y(row[index]):.0f}"
                           for second, row in enumerate(shares))
-        parts.append(f'<polyline points="{points}" fill="none" stroke="{colour}" stroke-width="2"/>')
-        parts.append(text(RIGHT + 10, TOP + 80 - 20 * index, f"queue depth {depth}", "start", colour))
+        parts.append(f'<polyline points="{points}" fill="none" stroke="{colour}" '
+                     'stroke-width="2"/>')
+        parts.append(text(RIGHT + 10, TOP + 80 - 20 * index, f"queue depth {depth}",
+                          "start", colour))
     Path(path).write_text(
         f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {WIDTH} {HEIGHT}" '
         'font-family="sans-serif" font-size="13">\n' + "\n".join(parts) + "\n</svg>\n")

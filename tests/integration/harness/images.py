@@ -18,7 +18,8 @@ class Fio:
         pool, _, name = spec.partition("/")
         self.prefix = sandbox.dir / "log" / unique("fio")
         settings = {"name": "load", "ioengine": "rbd", "pool": pool, "rbdname": name,
-                    "iodepth": depth, "rw": "randread", "bs": "4k", "runtime": 900,
+                    "iodepth": depth, "rw": "randread", "bs": "4k", "direct": 1,
+                    "runtime": 900,
                     "write_iops_log": self.prefix, "log_avg_msec": 250, "log_unix_epoch": 1,
                     **options}
         self.process = sandbox.spawn("fio", "--thread", "--time_based",
@@ -32,11 +33,12 @@ class Fio:
         self.process.wait()
         with open(f"{self.prefix}_iops.1.log") as log:
             rows = [[int(field) for field in line.split(",")[:3]] for line in log]
-        # Reads and writes are logged apart, and a stall makes one long interval.
+        # Reads and writes are logged apart, and nothing is logged while a client is stalled.
         self.samples, last = [], {}
         for milliseconds, iops, direction in rows:
             end = milliseconds / 1000
-            self.samples.append((last.get(direction, end - 0.25), end, iops))
+            since = last.get(direction, 0)
+            self.samples.append((since if end - since < 0.45 else end - 0.25, end, iops))
             last[direction] = end
 
     def iops(self, start, end):
