@@ -13,6 +13,7 @@ core_sources = files(
 # Each folder adds its files to core_sources.
 subdir('qos')
 subdir('placement')
+subdir('sla')
 
 core = declare_dependency(
   link_with: static_library('core', core_sources, include_directories: root_include, pic: true),
