@@ -19,7 +19,9 @@ common_sources = files(
   'settings/general.c',
   'settings/placement.c',
   'settings/qos.c',
+  'settings/sla.c',
   'settings/swift.c',
+  'sla_profile.c',
 )
 
 common = declare_dependency(

@@ -7,11 +7,8 @@
 #include "core/base/units.h"
 
 static const struct setting *const groups[] = {
-    general_settings,
-    placement_settings,
-    qos_settings,
-    swift_settings,
-    docker_settings,
+    general_settings, placement_settings, qos_settings,
+    swift_settings,   docker_settings,    sla_settings,
 };
 
 const struct setting *setting_next(const struct setting *previous)

@@ -36,6 +36,7 @@ extern const struct setting placement_settings[];
 extern const struct setting qos_settings[];
 extern const struct setting swift_settings[];
 extern const struct setting docker_settings[];
+extern const struct setting sla_settings[];
 
 /* The row after `previous` (the first if NULL) in the whole table; NULL at the end. */
 const struct setting *setting_next(const struct setting *previous);

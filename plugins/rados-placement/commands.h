@@ -9,6 +9,7 @@ extern const struct command tenant_set_command;
 extern const struct command tenant_rm_command;
 extern const struct command tenant_ls_command;
 extern const struct command tenant_import_command;
+extern const struct command tenant_export_command;
 extern const struct command tenant_where_command;
 extern const struct command tenant_keyring_command;
 extern const struct command plan_command;

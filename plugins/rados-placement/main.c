@@ -3,19 +3,13 @@
 #include "plugins/rados-placement/move/mover.h"
 
 static const struct command *const commands[] = {
-    &placement_daemon_command,
-    &tenant_add_command,
-    &tenant_set_command,
-    &tenant_rm_command,
-    &tenant_ls_command,
-    &tenant_import_command,
-    &tenant_where_command,
-    &tenant_keyring_command,
-    &plan_command,
-    &rebalance_command,
-    &move_command,
-    &replay_command,
-    NULL,
+    &placement_daemon_command, &tenant_add_command,
+    &tenant_set_command,       &tenant_rm_command,
+    &tenant_ls_command,        &tenant_import_command,
+    &tenant_export_command,    &tenant_where_command,
+    &tenant_keyring_command,   &plan_command,
+    &rebalance_command,        &move_command,
+    &replay_command,           NULL,
 };
 
 int main(int argc, char **argv)

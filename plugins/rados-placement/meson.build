@@ -23,6 +23,8 @@ placement_sources = files(
   'tenant/describe.c',
   'tenant/edit.c',
   'tenant/enrol.c',
+  'tenant/export.c',
+  'tenant/preference.c',
   'tenant/provision.c',
   'tenant/remove.c',
   'tenant/show.c',

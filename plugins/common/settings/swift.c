@@ -5,7 +5,7 @@ const struct setting swift_settings[] = {
     {NULL, "tenantry swift listen", SETTING_TEXT, "127.0.0.1:8080",
      "The address and port that clients connect to."},
     {NULL, "tenantry swift mirrors", SETTING_LIST, NULL,
-     "The clusters that hold everything, by section name. Reads prefer the first."},
+     "The clusters that hold everything, by section name. Listings come from the first."},
     {NULL, "tenantry swift min copies", SETTING_TEXT, "1",
      "How many clusters must have a write before it is acknowledged: a number, or all."},
     {NULL, "tenantry swift secret file", SETTING_TEXT, NULL,

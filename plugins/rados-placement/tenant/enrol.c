@@ -8,6 +8,7 @@
 #include "plugins/common/clock.h"
 #include "plugins/common/log.h"
 #include "plugins/rados-placement/plan/model.h"
+#include "plugins/rados-placement/tenant/preference.h"
 #include "plugins/rados-placement/tenant/provision.h"
 
 enum {
@@ -159,6 +160,7 @@ static int place_newcomers(struct enrolment *enrolment, const uint32_t *nodes)
         return r;
     if (model->plan->pool_count > model->problem.pool_count)
         return create_new_pools(enrolment, model);
+    prefer_pools(model);
     follow_plan(enrolment->tenants, model);
     return 0;
 }

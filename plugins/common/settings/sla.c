@@ -1,0 +1,55 @@
+/* SLA profiles, and how the shim and placement choose by them. */
+#include "plugins/common/settings.h"
+
+const struct setting sla_settings[] = {
+    {NULL, "tenantry swift choice", SETTING_CHOICE, "snp",
+     "How to choose among clusters that could all serve a request: by what is measured of them, or "
+     "in the order in which they are listed.",
+     .choices = "snp, order"},
+    {NULL, "tenantry swift sla adapt", SETTING_SWITCH, "true",
+     "Whether alerts change the policies, so that lower profiles give way to higher ones."},
+    {NULL, "tenantry swift sla window", SETTING_DURATION, "10m",
+     "How long an alert counts against a profile's alert limit.", .min = 1, .max = 604800},
+    {NULL, "tenantry swift sla interval", SETTING_DURATION, "10s",
+     "How often the policies are adapted, the tenants file is checked, and a report is stored.",
+     .min = 0.1, .max = 60},
+    {NULL, "tenantry swift sla default", SETTING_TEXT, NULL,
+     "The profile of accounts that have no other. Without it they are promised nothing."},
+    {NULL, "tenantry swift tenants file", SETTING_TEXT, NULL,
+     "A file from `tenantry tenant export`, through which accounts get their tenants' profiles."},
+    {NULL, "tenantry swift tenant prefix", SETTING_TEXT, "AUTH_",
+     "An account with this and a tenant's last name, such as AUTH_acme, belongs to that tenant."},
+
+    {"sla", "min read rate", SETTING_SIZE, NULL, "The bytes a second promised to each download."},
+    {"sla", "min write rate", SETTING_SIZE, NULL, "The bytes a second promised to each upload."},
+    {"sla", "max read latency", SETTING_DURATION, NULL,
+     "The longest time from a GET to the first byte of the object."},
+    {"sla", "max write latency", SETTING_DURATION, NULL,
+     "The longest time from the last byte of a PUT to its acknowledgement."},
+    {"sla", "min transfer size", SETTING_SIZE, "1M",
+     "Smaller transfers are held only to the latencies, and not to the rates."},
+    {"sla", "priority", SETTING_COUNT, "1",
+     "A profile gives way to those with a higher number. Accounts without a profile have 0.",
+     .max = 1000000},
+    {"sla", "alert limit", SETTING_COUNT, "2",
+     "How many alerts within the window are tolerated before the policies adapt."},
+    {"sla", "accounts", SETTING_LIST, NULL,
+     "The Swift accounts that have this profile: AUTH_shop, or by their start, AUTH_lab*."},
+    {"sla", "coefficients", SETTING_LIST, NULL,
+     "Weights in the preference function other than 1, from k3 to k9: k8=2, k9=0."},
+
+    {"account", "tenant", SETTING_TEXT, NULL,
+     "The path of the tenant that this Swift account belongs to, where its name does not say."},
+
+    {"cluster", "tape latency", SETTING_DURATION, NULL,
+     "For a cluster that keeps objects on tape: the mean time until one begins to be read."},
+    {"cluster", "tape rate", SETTING_SIZE, NULL, "The bytes a second that it reads from tape."},
+    {"cluster", "tape cache time", SETTING_DURATION, "1h",
+     "How long it keeps an object on disk after it was last written or read."},
+
+    {"pool-class", "max read rate", SETTING_SIZE, "1G",
+     "The bytes a second that one pool of the class can read; for choosing a new tenant's pool.",
+     .min = 1},
+    {"pool-class", "max write rate", SETTING_SIZE, "1G", "The same for writing.", .min = 1},
+    {0},
+};
