@@ -1,3 +1,4 @@
+subdir('choice')
 subdir('repair')
 
 shim_sources = files(
@@ -36,6 +37,8 @@ shim_sources = files(
   'watch/trust.c',
   'watch/watch.c',
 )
+
+shim_sources += choice_sources
 
 shim_needs = [common_http, dependency('libcurl'), dependency('libcrypto')]
 shim = declare_dependency(

@@ -104,6 +104,9 @@ ssize_t exchange_read(struct exchange *exchange, const char **bytes)
     session->allowance = fmin(session->allowance - (clock_now() - began) +
                                   (double)session->lent.length / SLOWEST_BYTES_PER_SECOND,
                               session->server->options.client_timeout);
+    exchange->progress.received += session->lent.length;
+    exchange->progress.received_at = clock_now();
+    exchange->progress.client_seconds += exchange->progress.received_at - began;
     *bytes = buffer_text(&session->lent);
     return (ssize_t)session->lent.length;
 }
@@ -131,6 +134,7 @@ static void queue(struct session *session, int status, const struct headers *hea
     MHD_set_response_options(response, (enum MHD_ResponseFlags)flags, MHD_RO_END);
     if (status == 204)
         MHD_add_response_header(response, "Content-Length", "0");
+    session->exchange.progress.replied_at = clock_now();
     session->body_left = session->stage == STAGE_HEAD;
     if (MHD_queue_response(session->connection, (unsigned)status, response) == MHD_YES)
         session->stage = STAGE_ANSWERED;
@@ -167,6 +171,7 @@ void exchange_reply(struct exchange *exchange, int status, const struct headers 
 
     if (can_answer(session))
         session_reply(session, status, headers, body, length);
+    exchange->progress.sent = length;
 }
 
 static ssize_t give_body(void *argument, uint64_t position, char *bytes, size_t room)
@@ -208,15 +213,20 @@ void exchange_start_reply(struct exchange *exchange, int status, const struct he
 int exchange_write(struct exchange *exchange, const void *bytes, size_t length)
 {
     struct session *session = (struct session *)exchange;
+    double began = clock_now();
 
     if (session->stage != STAGE_ANSWERED)
         return client_gone();
+    if (!exchange->progress.sent)
+        exchange->progress.replied_at = began;
     session->offered = bytes;
     session->offered_length = length;
     while (session->offered_length && session->connection) {
         session_resume(session);
         task_wait(NO_DEADLINE);
     }
+    exchange->progress.sent += length - session->offered_length;
+    exchange->progress.client_seconds += clock_now() - began;
     return session->offered_length ? client_gone() : 0;
 }
 

@@ -6,6 +6,15 @@
 
 #include "plugins/common/http/headers.h"
 
+/* How the bodies have moved so far. Times are on clock_now(), and 0 until they have come. */
+struct exchange_progress {
+    double began_at;
+    double received_at; /* the latest bytes of the request's body */
+    double replied_at;  /* the first bytes of the answer's body, or else its head */
+    uint64_t received, sent;
+    double client_seconds; /* spent waiting for the client */
+};
+
 struct exchange {
     char *method;
     char *target; /* the path and query, as sent */
@@ -13,6 +22,7 @@ struct exchange {
     int64_t length; /* of the body: 0 if there is none, LENGTH_UNKNOWN if it is chunked */
     bool secure;
     const char *peer; /* the client's address */
+    struct exchange_progress progress;
 };
 
 /*

@@ -178,6 +178,7 @@ static bool check_head(struct session *session, const char *method)
     AUTO_HEADERS struct headers headers = {0};
 
     session->checked = true;
+    exchange->progress.began_at = clock_now();
     timer_cancel(&link_of(session->connection)->deadline);
     exchange->method = must_copy(method);
     MHD_get_connection_values(session->connection, MHD_HEADER_KIND, collect_header,

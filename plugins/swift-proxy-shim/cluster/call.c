@@ -42,6 +42,12 @@ struct transfer {
     char reason[CURL_ERROR_SIZE];
 };
 
+static void tell(struct call *call, enum call_event event, size_t bytes)
+{
+    if (call->observe && !call->finished)
+        call->observe(call, event, bytes);
+}
+
 static void note_progress(struct call *call)
 {
     call->active_at = clock_now();
@@ -66,6 +72,7 @@ static size_t receive_header(char *line, size_t size, size_t length, void *argum
         headers_add_line(&call->response, line, length);
     } else if (transfer->pending_status >= 200) {
         call->status = transfer->pending_status;
+        tell(call, CALL_ANSWERED, 0);
         note_progress(call);
     }
     return call->response.count > HEADER_LIMIT ? 0 : length;
@@ -79,9 +86,11 @@ static size_t receive_body(char *bytes, size_t size, size_t length, void *argume
     (void)size;
     if (transfer->filling.length >= transfer->window) {
         transfer->receive_paused = true;
+        tell(call, CALL_PAUSED, 0);
         return CURL_WRITEFUNC_PAUSE;
     }
     buffer_add(&transfer->filling, bytes, length);
+    tell(call, CALL_RECEIVED, length);
     note_progress(call);
     return length;
 }
@@ -96,6 +105,7 @@ static size_t send_body(char *bytes, size_t size, size_t count, void *argument)
     note_progress(call);
     if (!transfer->body_ended && length <= 1) {
         transfer->send_paused = true;
+        tell(call, CALL_PAUSED, 0);
         return CURL_READFUNC_PAUSE;
     }
     length -= !transfer->body_ended;
@@ -103,6 +113,7 @@ static size_t send_body(char *bytes, size_t size, size_t count, void *argument)
         length = size * count;
     memcpy(bytes, buffer_text(&transfer->outgoing) + transfer->sent_offset, length);
     transfer->sent_offset += length;
+    tell(call, CALL_SENT, length);
     return length;
 }
 
@@ -111,6 +122,7 @@ static void stop(struct call *call)
     if (call->transfer->running)
         engine_stop(call->transfer->handle);
     call->transfer->running = false;
+    tell(call, CALL_ENDED, 0);
     call->finished = true;
 }
 
@@ -118,8 +130,8 @@ void call_abandon(struct call *call, int error, const char *why)
 {
     if (call->finished)
         return;
-    stop(call);
     call->error = error;
+    stop(call);
     call->transfer->why = must_copy(why);
 }
 
@@ -267,6 +279,7 @@ static void launch(struct call *call)
     curl_easy_setopt(transfer->handle, CURLOPT_HTTPHEADER, transfer->lines);
     call->active_at = clock_now();
     transfer->running = true;
+    tell(call, CALL_STARTED, 0);
     engine_start(transfer->handle);
 }
 
@@ -280,6 +293,7 @@ void call_start(struct call *call, const void *body, size_t length)
         add_line(transfer, "Expect:");
     }
     launch(call);
+    tell(call, CALL_SENT, length);
 }
 
 void call_start_upload(struct call *call, int64_t length)
@@ -305,6 +319,7 @@ static void unpause(struct transfer *transfer, bool *paused)
     if (!*paused || !transfer->running)
         return;
     *paused = false;
+    tell(transfer->call, CALL_RESUMED, 0);
     transfer->call->active_at = clock_now();
     curl_easy_pause(transfer->handle, (transfer->send_paused ? CURLPAUSE_SEND : 0) |
                                           (transfer->receive_paused ? CURLPAUSE_RECV : 0));

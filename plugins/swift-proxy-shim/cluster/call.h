@@ -14,6 +14,16 @@
 #include "plugins/swift-proxy-shim/cluster/mirror.h"
 #include "plugins/swift-proxy-shim/cluster/path.h"
 
+enum call_event {
+    CALL_STARTED,
+    CALL_ANSWERED, /* `status` and `response` are set */
+    CALL_SENT,     /* so many bytes of a body */
+    CALL_RECEIVED,
+    CALL_PAUSED, /* the cluster has to wait for the call's owner */
+    CALL_RESUMED,
+    CALL_ENDED, /* the last, and given even if it never started */
+};
+
 struct call {
     struct cluster *cluster;
     struct headers request; /* add to it before call_start() */
@@ -26,6 +36,10 @@ struct call {
     int error;               /* why, if it ended badly */
 
     double active_at; /* on clock_now(), when it last made progress */
+
+    /* Optional, for measuring. It must not wait, nor act on the call. */
+    void (*observe)(struct call *call, enum call_event event, size_t bytes);
+    void *observer;
 
     struct transfer *transfer;
 };

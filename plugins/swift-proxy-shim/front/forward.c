@@ -1,6 +1,7 @@
 /* The call carries the client's own authority and no other. The cluster decides what it may do. */
 #include "plugins/swift-proxy-shim/front/forward.h"
 
+#include "plugins/swift-proxy-shim/choice/choice.h"
 #include "plugins/swift-proxy-shim/front/login.h"
 #include "plugins/swift-proxy-shim/front/tempurl.h"
 
@@ -73,6 +74,7 @@ int forward_call(struct visit *visit, const struct request *request, struct clus
         must_format("%s%s%s%s", base, request->final_slash ? "/" : "", *query ? "?" : "", query);
     AUTO(call) *made = call_new(cluster, request->method, url);
 
+    choice_measure_request(visit->shim->choice, request, made);
     headers_add_all(&made->request, &request->headers);
     if (token)
         headers_add(&made->request, "X-Auth-Token", token);

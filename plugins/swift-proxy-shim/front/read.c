@@ -8,6 +8,7 @@
 #include <string.h>
 
 #include "plugins/common/http/url.h"
+#include "plugins/swift-proxy-shim/choice/choice.h"
 #include "plugins/swift-proxy-shim/front/fan.h"
 #include "plugins/swift-proxy-shim/front/stream.h"
 #include "plugins/swift-proxy-shim/repair/repair.h"
@@ -20,6 +21,7 @@ struct reading {
     bool wants_whole;
     cluster_set untried;
     unsigned not_found; /* the first cluster that said 404, or NONE */
+    bool in_order;      /* see needs_first_word() */
 };
 
 static bool is_listing(const struct request *request)
@@ -34,15 +36,30 @@ static bool wants_manifest(const struct request *request)
 
 /*
  * The policy that chooses among equally believed clusters. RGW lists a large object with the size
- * of its manifest, and shows the manifest as empty.
+ * of its manifest, and shows the manifest as empty. Only objects are read from the best cluster:
+ * the pages of a listing should come from one.
  */
-static unsigned choose(const struct shim *shim, const struct request *request,
-                       cluster_set candidates)
+static unsigned choose(const struct reading *reading, cluster_set candidates)
 {
+    const struct shim *shim = reading->fan.visit->shim;
+    const struct request *request = reading->fan.request;
+
     candidates = set_preferring(candidates, watch_usable(shim->watch, 1));
     if (is_listing(request) || wants_manifest(request))
         candidates = set_preferring(candidates, ~mirror_rgws(shim->mirror));
-    return set_first(candidates);
+    if (reading->in_order || !request->path.object)
+        return set_first(candidates);
+    return choice_best_mirror(shim->choice, request, candidates);
+}
+
+/*
+ * An adopted cluster may hold what the later ones have not been given yet, with no hint to say so.
+ * A refusal, or an object made of others, could depend on that, and so is left to the first.
+ */
+static bool needs_first_word(const struct call *call)
+{
+    return call->status == 401 || call->status == 403 || call->status == 409 ||
+           headers_get(&call->response, "X-Object-Manifest");
 }
 
 static bool should_collect(const struct reading *reading, const struct call *call)
@@ -104,6 +121,12 @@ static bool try_cluster(struct reading *reading, unsigned i, cluster_set others,
         fan_drop(fan, 1U << i);
         return false;
     }
+    if (others & (call->cluster->bit - 1) && !reading->in_order && needs_first_word(call)) {
+        reading->in_order = true;
+        reading->untried |= 1U << i;
+        fan_drop(fan, 1U << i);
+        return false;
+    }
     if (status == 404 && reading->not_found == NONE)
         reading->not_found = i;
     return reading->not_found == NONE || (status != 404 && status != 401 && status != 403);
@@ -124,13 +147,13 @@ static unsigned find_answer(struct reading *reading)
         if (!candidates)
             break;
         while (candidates) {
-            unsigned i = choose(shim, request, candidates);
+            unsigned i = choose(reading, candidates);
 
             candidates &= ~(1U << i);
             reading->untried &= ~(1U << i);
             if (try_cluster(reading, i, candidates, answer.looked_up))
                 return i;
-            candidates &= watch_reachable(shim->watch);
+            candidates = (candidates | (reading->untried & 1U << i)) & watch_reachable(shim->watch);
         }
     }
     return reading->not_found;

@@ -6,6 +6,7 @@
 #include "plugins/common/clock.h"
 #include "plugins/common/log.h"
 #include "plugins/common/metrics.h"
+#include "plugins/swift-proxy-shim/choice/choice.h"
 #include "plugins/swift-proxy-shim/cluster/service.h"
 #include "plugins/swift-proxy-shim/front/bulk.h"
 #include "plugins/swift-proxy-shim/front/info.h"
@@ -46,6 +47,8 @@ int shim_load(const struct config *config, struct shim **shim)
     if (!error)
         error = setting_url(config_main(config), "tenantry swift public url", &loaded->public_url);
     if (!error)
+        error = choice_load(config, &loaded->choice);
+    if (!error)
         *shim = TAKE(loaded);
     return error;
 }
@@ -58,12 +61,14 @@ static void wake_repairer(void *shim)
 void shim_start(struct shim *shim, const struct shim *previous)
 {
     shim->watch = watch_start(shim->mirror, previous ? previous->watch : NULL, wake_repairer, shim);
+    choice_start(shim->choice, shim->mirror, shim->watch);
 }
 
 void shim_free(struct shim *shim)
 {
     if (!shim)
         return;
+    choice_free(shim->choice);
     watch_stop(shim->watch);
     mirror_free(shim->mirror);
     free(shim->public_url);
@@ -198,6 +203,7 @@ void shim_serve(struct shim *shim, struct exchange *exchange)
     if (!reply.sent)
         exchange_reply(exchange, reply.status, &reply.headers, buffer_text(&reply.body),
                        reply.body.length);
+    choice_judge(shim->choice, &request, exchange, reply.status);
     if (status_ok(reply.status) && request.path.account && !request_is(&request, "OPTIONS"))
         repairer_note_account(shim->repairer, request.path.account);
     count(&request, reply.status);

@@ -10,11 +10,13 @@
 #include "plugins/swift-proxy-shim/front/token.h"
 #include "plugins/swift-proxy-shim/watch/watch.h"
 
+struct choice;
 struct repairer;
 
 struct shim {
     struct mirror *mirror;
     struct watch *watch;
+    struct choice *choice;
     struct repairer *repairer; /* not owned; may be NULL */
     bool has_seal;
     struct seal seal;

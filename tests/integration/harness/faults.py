@@ -36,6 +36,8 @@ class Fault:
     path: str = ""
     times: Optional[int] = None
     hits: int = 0
+    busy_until: float = 0
+    lock: threading.Lock = dataclasses.field(default_factory=threading.Lock)
     reached: threading.Event = dataclasses.field(default_factory=threading.Event)
     lifted: threading.Event = dataclasses.field(default_factory=threading.Event)
 
@@ -48,6 +50,13 @@ class Fault:
     def wait(self, timeout: float = 60) -> None:
         """Returns once a request has run into this fault."""
         assert self.reached.wait(timeout), f"no {self.method} {self.path} ran into '{self.kind}'"
+
+    def queue(self, size: int) -> None:
+        """Waits for `size` bytes to cross the shared link. A late wake-up is made up for."""
+        with self.lock:
+            self.busy_until = max(self.busy_until, time.monotonic() - 0.005) + size / self.amount
+            wait = self.busy_until - time.monotonic()
+        self.lifted.wait(wait)
 
     def lift(self) -> None:
         self.lifted.set()
@@ -140,6 +149,8 @@ class _Exchange:
                 sent, block = sent + keep, block[keep:]
             if fault.kind == "rate":
                 fault.lifted.wait(len(block) / fault.amount)
+            if fault.kind == "bandwidth":
+                fault.queue(len(block))
             to.sendall(block)
             sent += len(block)
 
@@ -247,6 +258,10 @@ class FaultProxy:
     def rate(self, bytes_per_second: float, **match: object) -> Fault:
         """Slows the bodies of each request, in both directions."""
         return self._add("rate", bytes_per_second, match)
+
+    def bandwidth(self, bytes_per_second: float, **match: object) -> Fault:
+        """Makes the bodies of all matching requests share one link."""
+        return self._add("bandwidth", bytes_per_second, match)
 
     def hold(self, **match: object) -> Fault:
         """Keeps the request from the server until the fault is lifted: the way to stage a race."""

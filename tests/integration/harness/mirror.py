@@ -70,7 +70,8 @@ class Account:
 class Mirror:
     """`direct[NAME]` is the test's account on a cluster; `faults[NAME]` is the shim's way there.
 
-    Settings are named without "tenantry swift", and with "_" for a space.
+    Settings are named without "tenantry swift", and with "_" for a space. `choice` is
+    "order" unless it is given, so that a fault can be aimed at the cluster that will be read.
     """
 
     def __init__(self, sandbox, clusters="ab", **settings):
@@ -83,6 +84,7 @@ class Mirror:
         self.faults = {name: FaultProxy(url) for name, url in self.urls.items()}
         self.sections = {name: {"url": proxy.url, "service account": self.service_account}
                          for name, proxy in self.faults.items()}
+        self.more = ""  # further sections of the configuration
         self.direct, self.ledger, self.shims = {}, {}, []
         for name in clusters:
             self.log_in_again(name)
@@ -98,8 +100,8 @@ class Mirror:
         """Returns the path of a ceph.conf for this mirror alone."""
         key_file = self.sandbox.dir / "service.key"
         settings = {
-            "mirrors": ", ".join(self.sections), "secret_file": key_file, **self.settings,
-            **settings
+            "mirrors": ", ".join(self.sections), "secret_file": key_file, "choice": "order",
+            **self.settings, **settings
         }
         lines = ["[client.tenantry]", "tenantry plugins = swift"]
         lines += [f"tenantry swift {key.replace('_', ' ')} = {value}"
@@ -110,15 +112,15 @@ class Mirror:
             lines += [f"{key} = {value}" for key, value in section.items()]
         path = self.sandbox.dir / unique("conf") / "ceph.conf"
         path.parent.mkdir()
-        path.write_text("\n".join(lines) + "\n")
+        path.write_text("\n".join([*lines, self.more]) + "\n")
         return path
 
     def start_shim(self, port=None, **settings):
         """Returns the process, with its base URL as `url`."""
         address = f"127.0.0.1:{port or free_port()}"
-        shim = self.sandbox.spawn("tenantry-swift", "-c",
-                                  self.configure(listen=address, **settings))
-        shim.url = f"http://{address}"
+        conf = self.configure(listen=address, **settings)
+        shim = self.sandbox.spawn("tenantry-swift", "-c", conf)
+        shim.url, shim.conf = f"http://{address}", conf
         self.shims.append(shim)
         return shim.ready()
 

@@ -1,0 +1,12 @@
+choice_sources = files(
+  'bulletin.c',
+  'choice.c',
+  'command.c',
+  'judge.c',
+  'meter.c',
+  'metrics.c',
+  'rank.c',
+  'recall.c',
+  'report.c',
+  'roster.c',
+)
