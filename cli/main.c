@@ -10,7 +10,10 @@
 #include "plugins/common/log.h"
 #include "plugins/common/process.h"
 
-static const struct command *const own_commands[] = {&config_command, NULL};
+static const struct command *const own_commands[] = {
+    &overall_status_command, &overall_doctor_command, &dashboard_command,
+    &config_command,         &settings_command,       NULL,
+};
 
 static const struct program tenantry = {
     .name = "tenantry",
