@@ -29,7 +29,11 @@ rados = cc.find_library('rados', has_headers: 'rados/librados.h', required: get_
 rbd = cc.find_library('rbd', has_headers: 'rbd/librbd.h', required: get_option('ceph'))
 with_ceph = rados.found() and rbd.found()
 
+# Each installed program adds itself, and gets its man page and its unit in packaging/.
+programs = []
+
 subdir('core')
 subdir('plugins')
 subdir('cli')
+subdir('packaging')
 subdir('tests')

@@ -15,7 +15,7 @@ dashboard_assets = static_library('dashboard-assets', 'dashboard/assets.c',
   dependencies: core,
 )
 
-executable('tenantry',
+programs += executable('tenantry',
   'checkup_commands.c',
   'config_command.c',
   'dashboard/command.c',

@@ -32,5 +32,5 @@ docker_volume = declare_dependency(
   dependencies: docker_dependencies,
 )
 
-executable('tenantry-docker', 'main.c', dependencies: docker_volume, install: true,
+programs += executable('tenantry-docker', 'main.c', dependencies: docker_volume, install: true,
   install_rpath: get_option('prefix') == '/usr' ? '' : get_option('prefix') / get_option('libdir'))

@@ -41,4 +41,4 @@ placement = declare_dependency(
   dependencies: placement_dependencies,
 )
 
-executable('tenantry-placement', 'main.c', dependencies: placement, install: true)
+programs += executable('tenantry-placement', 'main.c', dependencies: placement, install: true)

@@ -23,7 +23,7 @@ qos_plugin = declare_dependency(
   dependencies: [common_ceph, dependency('libcurl')],
 )
 
-executable('tenantry-qos',
+programs += executable('tenantry-qos',
   files('checkup.c', 'image_name.c', 'main.c', 'release_command.c', 'set_command.c', 'show_command.c'),
   dependencies: [qos_plugin, common_http],
   install: true,

@@ -46,4 +46,5 @@ shim = declare_dependency(
   dependencies: shim_needs,
 )
 
-executable('tenantry-swift', 'main.c', 'checkup.c', 'daemon.c', dependencies: shim, install: true)
+programs += executable('tenantry-swift', 'main.c', 'checkup.c', 'daemon.c', dependencies: shim,
+  install: true)

@@ -16,7 +16,7 @@ struct cluster *checkup_connect(const struct config *config, struct report *repo
     int rc = cluster_connect(config, true, &cluster);
     if (rc < 0) {
         AUTO_FREE char *why = must_copy(failure());
-        AUTO_FREE char *create = capabilities_command(config, true);
+        AUTO_FREE char *create = capabilities_create_command(config);
         report_error(report, "ceph", rc == -ETIMEDOUT ? "ceph status" : create, "%s", why);
         report_summary(report, "Ceph cannot be reached");
     }
@@ -27,16 +27,15 @@ static void check_capabilities(const struct config *config, struct cluster *clus
                                struct report *report)
 {
     AUTO_FREE char *name = must_format("client.%s", config_origin(config)->id);
-    AUTO_FREE char *cure = capabilities_command(config, false);
     json_auto_t *keys = NULL;
-    if (cluster_mon_command(cluster, json_pack("{s:s, s:s}", "prefix", "auth get", "entity", name),
-                            &keys) < 0) {
+    int rc = cluster_mon_command(
+        cluster, json_pack("{s:s, s:s}", "prefix", "auth get", "entity", name), &keys);
+    const json_t *caps = json_object_get(json_array_get(keys, 0), "caps");
+    AUTO_FREE char *cure = capabilities_grant_command(config, caps);
+    AUTO_FREE char *missing = capabilities_missing(config, caps);
+    if (rc < 0)
         report_warning(report, "capabilities", cure, "%s may not read its own", name);
-        return;
-    }
-    AUTO_FREE char *missing =
-        capabilities_missing(config, json_object_get(json_array_get(keys, 0), "caps"));
-    if (missing)
+    else if (missing)
         report_warning(report, "capabilities", cure, "%s lacks %s", name, missing);
     else
         report_ok(report, "capabilities", "%s has all that its plugins need", name);
