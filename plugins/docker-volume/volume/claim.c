@@ -7,8 +7,10 @@
 
 #include <string.h>
 
+#include "plugins/common/ceph/image_header.h"
 #include "plugins/common/clock.h"
 #include "plugins/common/log.h"
+#include "plugins/docker-volume/volume/image.h"
 
 enum {
     PING_TIMEOUT_MS = 2000,
@@ -72,18 +74,42 @@ static int win_lease(struct claim *claim, const char *name, const char *id, doub
     }
 }
 
+/* Left to librbd, breaking the lock would blocklist its owner again, for only an hour. */
+static int break_image_lock(struct store *store, const struct volume *volume)
+{
+    AUTO(tenantry) *tenant = NULL;
+    AUTO_FREE char *id = NULL;
+    rados_ioctx_t io;
+    int rc = volume_find_image(store, volume, &tenant, &io, &id);
+    if (rc < 0)
+        return rc == -ENOENT ? 0 : rc;
+
+    AUTO_FREE char *header = image_header_object(id);
+    char tag[64], client[256], cookie[256], address[256];
+    size_t lengths[] = {sizeof tag, sizeof client, sizeof cookie, sizeof address};
+    int exclusive;
+    if (rados_list_lockers(io, header, "rbd_lock", &exclusive, tag, &lengths[0], client,
+                           &lengths[1], cookie, &lengths[2], address, &lengths[3]) != 1 ||
+        !text_ends_with(volume->holder_address, address))
+        return 0;
+    rc = rados_break_lock(io, header, "rbd_lock", client, cookie);
+    return rc < 0 && rc != -ENOENT ? fail_errno(rc, "cannot break the lock of %s", volume->image)
+                                   : 0;
+}
+
 /* With the new map in hand, each OSD that serves us has also seen the blocklist entry. */
-static int fence(struct cluster *cluster, const struct volume *volume)
+static int fence(struct store *store, const struct volume *volume)
 {
     log_warning("taking the volume %s from the host %s, which does not answer; blocklisting %s",
                 volume->name, volume->holder, volume->holder_address);
     AUTO_FREE char *address = must_copy(volume->holder_address);
-    int rc = rados_blocklist_add(cluster->rados, address, FENCE_SECONDS);
+    int rc = rados_blocklist_add(store->cluster->rados, address, FENCE_SECONDS);
     if (rc == 0)
-        rc = rados_wait_for_latest_osdmap(cluster->rados);
-    return rc < 0 ? fail_errno(rc, "cannot blocklist %s, which held the volume %s", address,
-                               volume->name)
-                  : 0;
+        rc = rados_wait_for_latest_osdmap(store->cluster->rados);
+    if (rc < 0)
+        return fail_errno(rc, "cannot blocklist %s, which held the volume %s", address,
+                          volume->name);
+    return break_image_lock(store, volume);
 }
 
 static int become_holder(struct volume *volume, void *context)
@@ -91,7 +117,7 @@ static int become_holder(struct volume *volume, void *context)
     struct claim *claim = context;
     if (!lease_held(claim->lease))
         return refuse(volume);
-    int rc = volume->holder ? fence(claim->store->cluster, volume) : 0;
+    int rc = volume->holder ? fence(claim->store, volume) : 0;
     const char *host = config_text(config_main(claim->store->config), "tenantry docker host name");
     volume->holder = host ? host : "unnamed";
     volume->holder_address = claim->address;
@@ -104,12 +130,7 @@ static int connect_claim(struct claim *claim, const struct config *config)
     int rc = store_open(config, false, &claim->store);
     if (rc < 0)
         return rc;
-    rados_t rados = claim->store->cluster->rados;
-
-    /* librbd blocklists a dead holder again as it breaks its lock, which must not shorten that. */
-    AUTO_FREE char *seconds = must_format("%d", FENCE_SECONDS);
-    rados_conf_set(rados, "rbd_blocklist_expire_seconds", seconds);
-    rc = rados_getaddrs(rados, &claim->address);
+    rc = rados_getaddrs(claim->store->cluster->rados, &claim->address);
     if (rc < 0)
         return fail_errno(rc, "cannot learn this client's address");
     return catalog_open_pool(claim->store->cluster, NULL, &claim->io);

@@ -2,6 +2,7 @@
 #include "plugins/docker-volume/volume/image.h"
 
 #include "core/base/units.h"
+#include "plugins/common/ceph/image_header.h"
 #include "plugins/common/ceph/tenants.h"
 #include "plugins/common/clock.h"
 
@@ -45,6 +46,15 @@ int volume_open_tenant(struct store *store, const struct volume *volume, tenantr
         return rc;
     return from_library(
         tenantry_open(store->cluster->rados, store->cluster->catalog_pool, path, tenant));
+}
+
+int volume_find_image(struct store *store, const struct volume *volume, tenantry_t **tenant,
+                      rados_ioctx_t *io, char **id)
+{
+    int rc = volume_open_tenant(store, volume, tenant);
+    if (rc == 0)
+        rc = from_library(tenantry_image_locate(*tenant, volume->image, io));
+    return rc < 0 ? rc : image_find_id(*io, volume->image, id);
 }
 
 int image_open(struct store *store, const struct volume *volume, bool writable, struct image *image)

@@ -16,6 +16,9 @@ DEFINE_AUTO(tenantry, tenantry_close)
 /* The tenant's path today. The caller frees it. -ENOENT if the tenant is gone. */
 int volume_tenant_path(struct store *store, const struct volume *volume, char **path);
 int volume_open_tenant(struct store *store, const struct volume *volume, tenantry_t **tenant);
+/* Its pool, which lasts as long as `*tenant`, and its id, which the caller frees. */
+int volume_find_image(struct store *store, const struct volume *volume, tenantry_t **tenant,
+                      rados_ioctx_t *io, char **id);
 
 /* A volume's image, open for a moment. While it is, placement leaves it where it is. */
 struct image {

@@ -44,36 +44,52 @@ static int mark_recovered(struct volume *volume, void *context)
     return 0;
 }
 
-static int trash_image(struct claim *claim)
+static double trash_time(const struct claim *claim)
+{
+    return ceil(config_number(config_main(claim->store->config), "tenantry docker trash time"));
+}
+
+static int begin_removal(struct claim *claim)
 {
     struct volume *volume = &claim->volume;
-    double delay = config_number(config_main(claim->store->config), "tenantry docker trash time");
-    struct removal removal = {.expires = (uint64_t)ceil(clock_wall() + delay)};
-    bool was_usable = volume_exists(volume);
-
+    struct removal removal = {.expires = (uint64_t)ceil(clock_wall() + trash_time(claim))};
     AUTO_IMAGE struct image image = {0};
     int rc = image_open(claim->store, volume, true, &image);
     if (rc == 0)
         rc = image_check_unshared(image.rbd, volume);
     if (rc == 0 && (rc = rbd_get_id(image.rbd, removal.image_id, sizeof removal.image_id)) < 0)
         rc = fail_errno(rc, "cannot read the id of the image %s", volume->image);
-    if (rc == 0 && volume->state == VOLUME_REMOVING &&
-        !text_equal(volume->image_id, removal.image_id))
-        return 0; /* ours has gone, and somebody has used its name again */
-    if (rc == 0)
-        rc = volume_update(claim->store, volume, mark_removing, &removal);
+    return rc < 0 ? rc : volume_update(claim->store, volume, mark_removing, &removal);
+}
+
+/* Does not open the image, which an interrupted attempt may have left half in the trash. */
+static int move_to_trash(struct claim *claim)
+{
+    const struct volume *volume = &claim->volume;
+    AUTO(tenantry) *tenant = NULL;
+    AUTO_FREE char *id = NULL;
+    rados_ioctx_t io;
+    int rc = volume_find_image(claim->store, volume, &tenant, &io, &id);
+    if (rc < 0 || !text_equal(id, volume->image_id)) /* then its name has been used again */
+        return rc;
+    rc = rbd_trash_move(io, volume->image, (uint64_t)trash_time(claim));
+    if (rc < 0)
+        return fail_errno(rc == -ENOENT ? -EAGAIN : rc, "cannot move the image %s to the trash%s",
+                          volume->image, rc == -EBUSY ? " (is its tenant being moved?)" : "");
+    return 0;
+}
+
+static int trash_image(struct claim *claim)
+{
+    bool was_usable = volume_exists(&claim->volume);
+    int rc = claim->volume.state == VOLUME_REMOVING ? 0 : begin_removal(claim);
     if (rc < 0)
         return rc;
-
-    tenantry_image_close(TAKE(image.held));
-    image.rbd = NULL;
-    rc = rbd_trash_move(image.io, volume->image, (uint64_t)ceil(delay));
-    if (rc >= 0)
-        return 0;
-    if (was_usable)
-        volume_update(claim->store, volume, mark_recovered, NULL);
-    return fail_errno(rc == -ENOENT ? -EAGAIN : rc, "cannot move the image %s to the trash%s",
-                      volume->image, rc == -EBUSY ? " (is its tenant being moved?)" : "");
+    rc = move_to_trash(claim);
+    /* librbd refuses with this code before it changes anything. */
+    if (rc == -EBUSY && was_usable)
+        volume_update(claim->store, &claim->volume, mark_recovered, NULL);
+    return rc;
 }
 
 int volume_remove(struct store *store, const struct volume *volume)
