@@ -29,8 +29,9 @@ static int query_for(const struct visit *visit, const struct request *request,
     AUTO_STRINGS struct strings keys = {0};
     int error = 0;
 
-    if (!account)
-        return fail(-EACCES, "account %s has no name on cluster %s", path->account, cluster->name);
+    /* A cluster that has only just come up may have named the shim's account since admission. */
+    if (!account || text_equal(account, cluster->service.account))
+        return fail(-EACCES, "account %s is closed on cluster %s", path->account, cluster->name);
     if (!tempurl_needs_signing(request, account)) {
         *query = must_copy(request->query);
         return 0;
