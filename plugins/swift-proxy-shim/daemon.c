@@ -5,6 +5,7 @@
 #include "plugins/swift-proxy-shim/daemon.h"
 
 #include <fcntl.h>
+#include <malloc.h>
 #include <sys/epoll.h>
 #include <sys/resource.h>
 
@@ -231,6 +232,13 @@ static void raise_file_limit(void)
     }
 }
 
+/* Buffers come and go with each request. Memory given back would have to be faulted in again. */
+static void keep_freed_memory(void)
+{
+    mallopt(M_MMAP_THRESHOLD, 4 << 20);
+    mallopt(M_TRIM_THRESHOLD, 32 << 20);
+}
+
 static int run(struct invocation *call)
 {
     struct swift_daemon daemon = {0};
@@ -241,6 +249,7 @@ static int run(struct invocation *call)
         return 0;
     }
     raise_file_limit();
+    keep_freed_memory();
     loop_watch(daemon_wakeup_fd(), EPOLLIN, &signals);
     int error = apply(&daemon, call->config);
 

@@ -32,6 +32,12 @@ struct task {
     LIST_ENTRY(task) in_list;
 };
 
+struct descriptor {
+    const struct watcher *watcher; /* NULL while it is ignored */
+    uint32_t events;
+    bool in_epoll;
+};
+
 struct loop {
     int epoll;
     int interrupt_fd;
@@ -45,8 +51,8 @@ struct loop {
     LIST_HEAD(, task) live, spare;
     size_t spare_count;
 
-    const struct watcher **watchers; /* by descriptor */
-    size_t watcher_capacity;
+    struct descriptor *descriptors;
+    size_t descriptor_capacity;
     struct timer **timers; /* a binary heap, from index 1 */
     size_t timer_count, timer_capacity;
 };
@@ -106,7 +112,7 @@ void loop_release(void)
     }
     close(current->epoll);
     close(current->interrupt_fd);
-    free(current->watchers);
+    free(current->descriptors);
     free(current->timers);
     free(TAKE(current));
 }
@@ -132,21 +138,30 @@ void loop_watch(int fd, uint32_t events, const struct watcher *watcher)
     struct loop *loop = loop_current();
     struct epoll_event event = {.events = events, .data.fd = fd};
 
-    loop->watchers =
-        must_grow(loop->watchers, &loop->watcher_capacity, (size_t)fd + 1, sizeof(void *));
-    if (!loop->watchers[fd] || epoll_ctl(loop->epoll, EPOLL_CTL_MOD, fd, &event) < 0)
+    loop->descriptors = must_grow(loop->descriptors, &loop->descriptor_capacity, (size_t)fd + 1,
+                                  sizeof(struct descriptor));
+    struct descriptor *known = &loop->descriptors[fd];
+
+    if (!known->in_epoll ||
+        (known->events != events && epoll_ctl(loop->epoll, EPOLL_CTL_MOD, fd, &event) < 0))
         epoll_ctl(loop->epoll, EPOLL_CTL_ADD, fd, &event);
-    loop->watchers[fd] = watcher;
+    *known = (struct descriptor){watcher, events, true};
 }
 
 void loop_unwatch(int fd)
 {
     struct loop *loop = loop_current();
 
-    if ((size_t)fd < loop->watcher_capacity && loop->watchers[fd]) {
+    if ((size_t)fd < loop->descriptor_capacity && loop->descriptors[fd].in_epoll) {
         epoll_ctl(loop->epoll, EPOLL_CTL_DEL, fd, NULL);
-        loop->watchers[fd] = NULL;
+        loop->descriptors[fd] = (struct descriptor){0};
     }
+}
+
+void loop_ignore(int fd)
+{
+    if ((size_t)fd < loop_current()->descriptor_capacity)
+        current->descriptors[fd].watcher = NULL;
 }
 
 /* Puts `timer` in the heap, starting from the free place `at`. */
@@ -255,10 +270,12 @@ static void take_turn(struct loop *loop)
     int count = epoll_wait(loop->epoll, events, EVENTS_PER_TURN, milliseconds_to_sleep(loop));
 
     for (int i = 0; i < count; i++) {
-        const struct watcher *watcher = loop->watchers[events[i].data.fd];
+        const struct watcher *watcher = loop->descriptors[events[i].data.fd].watcher;
 
         if (watcher)
             watcher->ready(watcher->argument, events[i].data.fd, events[i].events);
+        else
+            loop_unwatch(events[i].data.fd);
     }
 }
 

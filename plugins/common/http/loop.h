@@ -51,7 +51,10 @@ struct watcher {
 
 /* Calls `watcher`, which must stay valid, while `fd` has any of the epoll `events`. */
 void loop_watch(int fd, uint32_t events, const struct watcher *watcher);
+/* Call it before closing `fd`. */
 void loop_unwatch(int fd);
+/* Stops calling the watcher, with no system call: for a socket that will soon be watched again. */
+void loop_ignore(int fd);
 
 /* A zeroed timer with its first two members set is an idle one. */
 struct timer {

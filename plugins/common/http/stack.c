@@ -1,7 +1,12 @@
 /*
  * Task stacks are mapped, so only the pages that a task touches cost memory, and a guard page
- * turns an overflow into a crash. AddressSanitizer has to be told of every switch.
+ * turns an overflow into a crash. A stack is entered once with setcontext(), and from then on with
+ * _longjmp(), which unlike swapcontext() makes no system call. AddressSanitizer has to be told of
+ * every switch.
  */
+
+/* The fortified _longjmp() takes a jump to another stack for a corrupt one. */
+#undef _FORTIFY_SOURCE
 #include "plugins/common/http/stack.h"
 
 #include <stdio.h>
@@ -65,7 +70,12 @@ void stack_entered(struct stack *origin)
 
 void stack_switch(struct stack *from, struct stack *to)
 {
-    swapcontext(&from->context, &to->context);
+    if (_setjmp(from->resume))
+        return;
+    from->left = true;
+    if (to->left)
+        _longjmp(to->resume, 1);
+    setcontext(&to->context);
 }
 
 void stack_entered(struct stack *origin)

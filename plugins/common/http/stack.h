@@ -1,13 +1,16 @@
 /* Stacks for tasks, and switching between them. Private to loop.c. */
 #pragma once
 
+#include <setjmp.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <ucontext.h>
 
 /* A zeroed one stands for the thread's own stack. */
 struct stack {
-    ucontext_t context;
+    ucontext_t context; /* where it starts */
+    jmp_buf resume;     /* where it goes on, once `left` */
+    bool left;
     void *mapping;
     const void *bottom; /* these three are for AddressSanitizer */
     size_t size;

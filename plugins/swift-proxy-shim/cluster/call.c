@@ -15,6 +15,8 @@
 #define DEFAULT_PATIENCE 60.0
 #define WIDE_WINDOW      ((size_t)128 * 1024)
 #define NARROW_WINDOW    ((size_t)16 * 1024)
+#define WIDEST_WINDOW    ((size_t)512 * 1024)
+#define FEW_CALLS        16
 #define MANY_CALLS       96
 #define HEADER_LIMIT     1000
 #define NEVER_MS         (24L * 3600 * 1000)
@@ -91,7 +93,10 @@ static size_t receive_body(char *bytes, size_t size, size_t length, void *argume
     }
     buffer_add(&transfer->filling, bytes, length);
     tell(call, CALL_RECEIVED, length);
-    note_progress(call);
+    if (call->batched && transfer->filling.length < transfer->window / 2)
+        call->active_at = clock_now();
+    else
+        note_progress(call);
     return length;
 }
 
@@ -157,6 +162,11 @@ int call_failure(const struct call *call)
                 why ? why : "no answer");
 }
 
+static long curl_buffer_size(const struct transfer *transfer)
+{
+    return (long)(transfer->window < WIDE_WINDOW ? transfer->window : WIDE_WINDOW);
+}
+
 static void set_options(CURL *handle, struct call *call)
 {
     const struct cluster *cluster = call->cluster;
@@ -167,7 +177,7 @@ static void set_options(CURL *handle, struct call *call)
     curl_easy_setopt(handle, CURLOPT_HEADERDATA, call);
     curl_easy_setopt(handle, CURLOPT_WRITEFUNCTION, receive_body);
     curl_easy_setopt(handle, CURLOPT_WRITEDATA, call);
-    curl_easy_setopt(handle, CURLOPT_BUFFERSIZE, (long)call->transfer->window);
+    curl_easy_setopt(handle, CURLOPT_BUFFERSIZE, curl_buffer_size(call->transfer));
     curl_easy_setopt(handle, CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
     curl_easy_setopt(handle, CURLOPT_PATH_AS_IS, 1L); /* ".." is a valid part of a name */
     curl_easy_setopt(handle, CURLOPT_PROXY, "");
@@ -197,7 +207,9 @@ struct call *call_new(struct cluster *cluster, const char *method, const char *u
     transfer->call = call;
     transfer->owner = task_self();
     transfer->handle = engine_take_handle();
-    transfer->window = engine_load() < MANY_CALLS ? WIDE_WINDOW : NARROW_WINDOW;
+    transfer->window = engine_load() < FEW_CALLS    ? WIDEST_WINDOW
+                       : engine_load() < MANY_CALLS ? WIDE_WINDOW
+                                                    : NARROW_WINDOW;
     transfer->sends_length = text_equal(method, "PUT") || text_equal(method, "POST");
     set_options(transfer->handle, call);
     curl_easy_setopt(transfer->handle, CURLOPT_URL, url);
@@ -308,7 +320,7 @@ void call_start_upload(struct call *call, int64_t length)
     curl_easy_setopt(transfer->handle, CURLOPT_INFILESIZE_LARGE, (curl_off_t)length);
     curl_easy_setopt(transfer->handle, CURLOPT_READFUNCTION, send_body);
     curl_easy_setopt(transfer->handle, CURLOPT_READDATA, call);
-    curl_easy_setopt(transfer->handle, CURLOPT_UPLOAD_BUFFERSIZE, (long)transfer->window);
+    curl_easy_setopt(transfer->handle, CURLOPT_UPLOAD_BUFFERSIZE, curl_buffer_size(transfer));
     curl_easy_setopt(transfer->handle, CURLOPT_EXPECT_100_TIMEOUT_MS, NEVER_MS);
     add_line(transfer, "Expect: 100-continue");
     launch(call);

@@ -29,6 +29,8 @@ struct call {
     struct headers request; /* add to it before call_start() */
     double patience;        /* the longest wait without progress; 60 s unless you change it */
 
+    bool batched; /* bytes of the answer wake the task only by the half window, or at the end */
+
     int status;              /* 0 until the whole head of the answer has come */
     struct headers response; /* in the cluster's names; see names_translate() */
     bool invited;            /* the cluster is ready for the request's body */

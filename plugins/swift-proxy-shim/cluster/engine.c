@@ -4,6 +4,7 @@
 #include <pthread.h>
 #include <stdio.h>
 #include <sys/epoll.h>
+#include <unistd.h>
 
 #include "core/base/memory.h"
 #include "plugins/common/clock.h"
@@ -19,6 +20,8 @@ struct engine {
     CURL *spare[SPARE_HANDLES];
     unsigned spare_count;
     unsigned load;
+    bool *connections; /* by descriptor: whether close_connection() will close it */
+    size_t connection_capacity;
 };
 
 static _Thread_local struct engine engine;
@@ -53,10 +56,44 @@ static void timer_expired(void *argument)
     act(CURL_SOCKET_TIMEOUT, 0);
 }
 
+/*
+ * A kept connection stays in epoll between requests, which saves two system calls on each. That is
+ * safe only for sockets whose closing is reported, and not for the resolver's.
+ */
+static curl_socket_t open_connection(void *data, curlsocktype purpose,
+                                     struct curl_sockaddr *address)
+{
+    int fd = socket(address->family, address->socktype | SOCK_CLOEXEC, address->protocol);
+
+    (void)data, (void)purpose;
+    if (fd < 0)
+        return CURL_SOCKET_BAD;
+    engine.connections =
+        must_grow(engine.connections, &engine.connection_capacity, (size_t)fd + 1, sizeof(bool));
+    engine.connections[fd] = true;
+    return fd;
+}
+
+static bool is_connection(int fd)
+{
+    return (size_t)fd < engine.connection_capacity && engine.connections[fd];
+}
+
+static int close_connection(void *data, curl_socket_t fd)
+{
+    (void)data;
+    if (is_connection(fd))
+        engine.connections[fd] = false;
+    loop_unwatch(fd);
+    return close(fd);
+}
+
 static int want_socket(CURL *handle, curl_socket_t fd, int what, void *data, void *socket_data)
 {
     (void)handle, (void)data, (void)socket_data;
-    if (what == CURL_POLL_REMOVE)
+    if (what == CURL_POLL_REMOVE && is_connection(fd))
+        loop_ignore(fd);
+    else if (what == CURL_POLL_REMOVE)
         loop_unwatch(fd);
     else
         loop_watch(fd, (what & CURL_POLL_IN ? EPOLLIN : 0) | (what & CURL_POLL_OUT ? EPOLLOUT : 0),
@@ -114,6 +151,8 @@ void engine_return_handle(CURL *handle)
 
 void engine_start(CURL *handle)
 {
+    curl_easy_setopt(handle, CURLOPT_OPENSOCKETFUNCTION, open_connection);
+    curl_easy_setopt(handle, CURLOPT_CLOSESOCKETFUNCTION, close_connection);
     engine.load++;
     curl_multi_add_handle(engine.multi, handle);
 }
@@ -137,5 +176,6 @@ void engine_release(void)
         curl_easy_cleanup(engine.spare[--engine.spare_count]);
     curl_multi_cleanup(engine.multi);
     timer_cancel(&engine.timer);
+    free(engine.connections);
     engine = (struct engine){0};
 }

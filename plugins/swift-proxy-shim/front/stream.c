@@ -103,6 +103,8 @@ static int pass_on(struct stream *stream)
                  stream->untried & watch_reachable(fan->visit->shim->watch) & ~call->cluster->bit;
     int64_t began_at = stream->left.first;
 
+    call->batched = true; /* fan_await() looks several times a second anyway */
+
     for (;;) {
         const char *bytes;
 

@@ -9,6 +9,7 @@
 #include <openssl/evp.h>
 #include <openssl/hmac.h>
 #include <openssl/rand.h>
+#include <pthread.h>
 #include <string.h>
 
 #include "core/base/text.h"
@@ -30,14 +31,24 @@ struct seal seal_from_secret(const char *secret)
     return seal;
 }
 
+static EVP_CIPHER *cipher;
+
+/* OpenSSL would otherwise look it up for each token, at more cost than the decryption. */
+static void fetch_cipher(void)
+{
+    cipher = EVP_CIPHER_fetch(NULL, "AES-256-GCM", NULL);
+}
+
 /* Encrypts or decrypts in place the `length` bytes between a nonce and a tag. */
 static bool run_cipher(const struct seal *seal, uint8_t *nonce, size_t length, bool encrypt)
 {
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+    pthread_once(&once, fetch_cipher);
     EVP_CIPHER_CTX *context = EVP_CIPHER_CTX_new();
     uint8_t *text = nonce + NONCE_SIZE, *tag = text + length;
     int count;
-    bool done = context &&
-                EVP_CipherInit_ex(context, EVP_aes_256_gcm(), NULL, seal->key, nonce, encrypt) &&
+    bool done = context && EVP_CipherInit_ex(context, cipher, NULL, seal->key, nonce, encrypt) &&
                 EVP_CipherUpdate(context, text, &count, text, (int)length) &&
                 (encrypt || EVP_CIPHER_CTX_ctrl(context, EVP_CTRL_GCM_SET_TAG, TAG_SIZE, tag)) &&
                 EVP_CipherFinal_ex(context, tag, &count) &&
