@@ -12,6 +12,7 @@
 #define WIDE_WINDOW   ((size_t)64 * 1024)
 #define NARROW_WINDOW ((size_t)16 * 1024)
 #define MANY_REQUESTS 96
+#define IDLE_PERIOD   0.5
 /* A client earns waiting time by sending, so one that drips less than this is cut off. */
 #define SLOWEST_BYTES_PER_SECOND 100.0
 /* The most that is read and dropped so that an answer can be sent in mid-body. */
@@ -82,19 +83,31 @@ static int client_gone(void)
     return fail(-EPIPE, "the client has gone, or is too slow");
 }
 
+/* libmicrohttpd overlooks a close that arrives together with the last bytes before it. */
+static bool has_closed(const struct session *session)
+{
+    int fd =
+        MHD_get_connection_info(session->connection, MHD_CONNECTION_INFO_CONNECTION_FD)->connect_fd;
+    char byte;
+
+    return recv(fd, &byte, 1, MSG_PEEK | MSG_DONTWAIT) == 0;
+}
+
 ssize_t exchange_read(struct exchange *exchange, const char **bytes)
 {
     struct session *session = (struct session *)exchange;
     double began = clock_now();
+    unsigned idle_periods = 0;
 
     session->body_wanted = true;
     while (!session->arrived.length && session->stage < STAGE_RECEIVED) {
-        if (!session->connection || clock_now() >= began + session->allowance) {
+        if (!session->connection || clock_now() >= began + session->allowance ||
+            (idle_periods > 1 && has_closed(session))) {
             session->allowance = 0;
             return client_gone();
         }
         session_resume(session);
-        task_wait(began + session->allowance);
+        idle_periods += !task_wait(fmin(began + session->allowance, clock_now() + IDLE_PERIOD));
     }
     struct buffer used = session->lent;
 

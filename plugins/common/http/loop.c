@@ -77,6 +77,20 @@ static void wake_everyone(void *argument, int fd, uint32_t events)
         task_wake(task);
 }
 
+static void watch_on(struct loop *loop, int fd, uint32_t events, const struct watcher *watcher)
+{
+    struct epoll_event event = {.events = events, .data.fd = fd};
+
+    loop->descriptors = must_grow(loop->descriptors, &loop->descriptor_capacity, (size_t)fd + 1,
+                                  sizeof(struct descriptor));
+    struct descriptor *known = &loop->descriptors[fd];
+
+    if (!known->in_epoll ||
+        (known->events != events && epoll_ctl(loop->epoll, EPOLL_CTL_MOD, fd, &event) < 0))
+        epoll_ctl(loop->epoll, EPOLL_CTL_ADD, fd, &event);
+    *known = (struct descriptor){watcher, events, true};
+}
+
 struct loop *loop_current(void)
 {
     if (current)
@@ -92,7 +106,7 @@ struct loop *loop_current(void)
     current->root.alarm = (struct timer){wake_from_timer, &current->root};
     current->running = &current->root;
     current->interrupt_watcher = (struct watcher){wake_everyone, current};
-    loop_watch(current->interrupt_fd, EPOLLIN, &current->interrupt_watcher);
+    watch_on(current, current->interrupt_fd, EPOLLIN, &current->interrupt_watcher);
     return current;
 }
 
@@ -135,17 +149,7 @@ void loop_clear_interrupt(void)
 
 void loop_watch(int fd, uint32_t events, const struct watcher *watcher)
 {
-    struct loop *loop = loop_current();
-    struct epoll_event event = {.events = events, .data.fd = fd};
-
-    loop->descriptors = must_grow(loop->descriptors, &loop->descriptor_capacity, (size_t)fd + 1,
-                                  sizeof(struct descriptor));
-    struct descriptor *known = &loop->descriptors[fd];
-
-    if (!known->in_epoll ||
-        (known->events != events && epoll_ctl(loop->epoll, EPOLL_CTL_MOD, fd, &event) < 0))
-        epoll_ctl(loop->epoll, EPOLL_CTL_ADD, fd, &event);
-    *known = (struct descriptor){watcher, events, true};
+    watch_on(loop_current(), fd, events, watcher);
 }
 
 void loop_unwatch(int fd)

@@ -177,7 +177,11 @@ static void run_keeper(void *argument)
         if (view->survey.expired.count) {
             AUTO_FREE char *expired = must_copy(view->survey.expired.items[0]);
 
-            ledger_remove(view->cluster, expired);
+            if (ledger_remove(view->cluster, expired) == 0 &&
+                text_starts_with(expired, LEDGER_INSTANCE))
+                log_info("%s has gone without a word; if it was killed, \"tenantry rais repair\" "
+                         "evens out the writes that it had not acknowledged",
+                         expired);
         }
         if (!view->survey.complete && clock_now() >= recall_at)
             recall_at = recall(view);
