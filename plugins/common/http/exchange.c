@@ -124,6 +124,24 @@ ssize_t exchange_read(struct exchange *exchange, const char **bytes)
     return (ssize_t)session->lent.length;
 }
 
+/* Swift sends these two, and some of its clients read them. Older libraries cannot. */
+static void add_needless_headers(const struct session *session, int status,
+                                 struct MHD_Response *response)
+{
+#if MHD_VERSION >= 0x00097400
+    const char *connection = headers_get(&session->exchange.headers, "Connection");
+    int flags =
+        (status == 204 ? MHD_RF_INSANITY_HEADER_CONTENT_LENGTH : 0) |
+        (connection && header_is(connection, "keep-alive") ? MHD_RF_SEND_KEEP_ALIVE_HEADER : 0);
+
+    MHD_set_response_options(response, (enum MHD_ResponseFlags)flags, MHD_RO_END);
+    if (status == 204)
+        MHD_add_response_header(response, "Content-Length", "0");
+#else
+    (void)session, (void)status, (void)response;
+#endif
+}
+
 static void queue(struct session *session, int status, const struct headers *headers,
                   struct MHD_Response *response)
 {
@@ -138,15 +156,7 @@ static void queue(struct session *session, int status, const struct headers *hea
     }
     if (session->server->retired)
         MHD_add_response_header(response, "Connection", "close");
-    /* Swift sends both of these headers, needless as they are, and its clients read them. */
-    const char *connection = headers_get(&session->exchange.headers, "Connection");
-    int flags =
-        (status == 204 ? MHD_RF_INSANITY_HEADER_CONTENT_LENGTH : 0) |
-        (connection && header_is(connection, "keep-alive") ? MHD_RF_SEND_KEEP_ALIVE_HEADER : 0);
-
-    MHD_set_response_options(response, (enum MHD_ResponseFlags)flags, MHD_RO_END);
-    if (status == 204)
-        MHD_add_response_header(response, "Content-Length", "0");
+    add_needless_headers(session, status, response);
     session->exchange.progress.replied_at = clock_now();
     session->body_left = session->stage == STAGE_HEAD;
     if (MHD_queue_response(session->connection, (unsigned)status, response) == MHD_YES)

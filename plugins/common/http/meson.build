@@ -1,4 +1,4 @@
-microhttpd = dependency('libmicrohttpd', version: '>= 0.9.74')
+microhttpd = dependency('libmicrohttpd', version: '>= 0.9.72')
 
 common_http_sources = files(
   'exchange.c',
