@@ -322,7 +322,7 @@ void call_start_upload(struct call *call, int64_t length)
     curl_easy_setopt(transfer->handle, CURLOPT_READDATA, call);
     curl_easy_setopt(transfer->handle, CURLOPT_UPLOAD_BUFFERSIZE, curl_buffer_size(transfer));
     curl_easy_setopt(transfer->handle, CURLOPT_EXPECT_100_TIMEOUT_MS, NEVER_MS);
-    add_line(transfer, "Expect: 100-continue");
+    add_line(transfer, call->invited ? "Expect:" : "Expect: 100-continue");
     launch(call);
 }
 

@@ -33,7 +33,7 @@ struct call {
 
     int status;              /* 0 until the whole head of the answer has come */
     struct headers response; /* in the cluster's names; see names_translate() */
-    bool invited;            /* the cluster is ready for the request's body */
+    bool invited;            /* the cluster is ready for the body; set it to send no Expect */
     bool finished;           /* nothing more will come, though some may be unread */
     int error;               /* why, if it ended badly */
 

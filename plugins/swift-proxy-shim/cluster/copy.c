@@ -165,6 +165,9 @@ static char *plain_type(const char *type)
     AUTO_STRINGS struct strings parts = {0};
     struct buffer plain = {0};
 
+    /* What RGW and Swift each call an object that came with no type. */
+    if (text_equal(type, "binary/octet-stream"))
+        type = "application/octet-stream";
     strings_split(&parts, type, "; ");
     for (size_t i = 0; i < parts.count; i++)
         if (strcasecmp(parts.items[i], "charset=utf-8") != 0)

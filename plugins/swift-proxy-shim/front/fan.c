@@ -6,6 +6,7 @@
 
 #include "plugins/common/clock.h"
 #include "plugins/common/http/loop.h"
+#include "plugins/common/http/url.h"
 #include "plugins/common/log.h"
 #include "plugins/swift-proxy-shim/front/forward.h"
 #include "plugins/swift-proxy-shim/front/login.h"
@@ -174,6 +175,9 @@ static void start(struct fan *fan, unsigned i)
         return;
     if (leg->target_etag)
         headers_set(&leg->call->request, "X-Symlink-Target-Etag", leg->target_etag);
+    /* RGW reads a manifest without ever saying "100 Continue". */
+    leg->call->invited = request->upload && leg->call->cluster->is_rgw &&
+                         query_is(request->query, "multipart-manifest", "put");
     if (request->upload)
         call_start_upload(leg->call, request->length);
     else
