@@ -41,6 +41,7 @@ if with_ceph
     ['plugins/rbd-qos/observe/test_counters', qos_plugin],
     ['plugins/rbd-qos/observe/test_topology', qos_plugin],
   ]
+  unit_tests += [['plugins/common/ceph/test_layout', common_ceph]]
 endif
 
 foreach unit : unit_tests

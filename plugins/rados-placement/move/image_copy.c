@@ -125,7 +125,7 @@ int image_copy(struct move *move, const struct migration *migration, bool untouc
     if (rc < 0)
         return rc;
 
-    AUTO_FREE char *header = must_format("rbd_header.%s", id);
+    AUTO_FREE char *header = image_header_object(id);
     struct copy copy = {move, migration, .lock = PTHREAD_MUTEX_INITIALIZER, .header = header,
                         .touched = !untouched};
     uint64_t watch;

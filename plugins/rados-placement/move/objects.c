@@ -249,12 +249,22 @@ int objects_delete_copies(struct move *move)
     return ledger_walk(&move->ledger, delete_copies, move);
 }
 
+/* 1 for a plain object that exists. One that is left only in snapshots is listed too. */
+static int is_live_and_plain(const struct listed *object)
+{
+    int rc = listed_is_rbd(object);
+    if (rc != 0)
+        return rc < 0 ? rc : 0;
+    return object->odd_name || *object->locator ||
+           rados_stat(object->io, object->name, NULL, NULL) != -ENOENT;
+}
+
 static int refuse_overwrite(const struct listed *object, void *argument)
 {
     const struct pass *pass = argument;
-    int rc = is_moving(pass->move, object->name) ? listed_is_rbd(object) : 1;
-    if (rc != 0)
-        return rc < 0 ? rc : 0;
+    int rc = is_moving(pass->move, object->name) ? is_live_and_plain(object) : 0;
+    if (rc <= 0)
+        return rc;
     return fail(-EEXIST,
                 "%s already holds an object %s in namespace \"%s\", which was written there while "
                 "the tenant lay elsewhere; copy it away or remove it first",
@@ -273,9 +283,9 @@ static int report_stray(const struct listed *object, void *argument)
 {
     const struct pass *pass = argument;
     const char *home = layout_object_pool(pass->layout, object->name);
-    int rc = text_equal(home, pass->pool) ? 1 : listed_is_rbd(object);
-    if (rc != 0)
-        return rc < 0 ? rc : 0;
+    int rc = text_equal(home, pass->pool) ? 0 : is_live_and_plain(object);
+    if (rc <= 0)
+        return rc;
 
     AUTO_FREE char *reason =
         object->odd_name

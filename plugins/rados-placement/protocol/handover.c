@@ -33,9 +33,9 @@ static int open_pools(struct gate *gate, const struct route *route, const char *
                       const char *to, rados_ioctx_t *from_io, rados_ioctx_t *to_io)
 {
     const struct layout *layout = &route->layout;
-    if (!from || !to || !strings_contain(&layout->pools, from) ||
+    if (!from || !to || text_equal(from, to) || !strings_contain(&layout->pools, from) ||
         !strings_contain(&layout->pools, to))
-        return fail(-EINVAL, "an image can only move between the tenant's own pools");
+        return fail(-EINVAL, "an image can only move between two of the tenant's pools");
 
     int rc = route_open_pool(gate->cluster, layout, from, from_io);
     if (rc == 0)

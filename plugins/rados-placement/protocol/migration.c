@@ -38,21 +38,10 @@ static int call(rados_ioctx_t io, const char *object, const char *method, const 
                       reply ? REPLY_MAX : 0);
 }
 
-int image_find_id(rados_ioctx_t io, const char *name, char **id)
-{
-    AUTO_FREE char *object = must_format("rbd_id.%s", name);
-    AUTO_FREE char *reply = must_alloc(REPLY_MAX, 1);
-    int length = call(io, object, "get_id", NULL, NULL, reply);
-    if (length < (int)sizeof(uint32_t))
-        return fail_errno(length < 0 ? length : -EBADMSG, "cannot look up the image %s", name);
-    *id = must_copy_bytes(reply + sizeof(uint32_t), (size_t)length - sizeof(uint32_t));
-    return 0;
-}
-
 /* Whether image `id` has a migration header, and one that mentions `other` unless that is NULL. */
 static int has_header(rados_ioctx_t io, const char *id, const char *other)
 {
-    AUTO_FREE char *header = must_format("rbd_header.%s", id);
+    AUTO_FREE char *header = image_header_object(id);
     AUTO_FREE char *reply = must_alloc(REPLY_MAX, 1);
     int length = call(io, header, "migration_get", NULL, NULL, reply);
     if (length == -ENOENT || length == -EINVAL)
@@ -69,7 +58,7 @@ int image_is_migrating(rados_ioctx_t io, const char *id)
 
 static int remove_header(rados_ioctx_t io, const char *id)
 {
-    AUTO_FREE char *header = must_format("rbd_header.%s", id);
+    AUTO_FREE char *header = image_header_object(id);
     int rc = image_is_migrating(io, id);
     return rc <= 0 ? rc : call(io, header, "migration_remove", NULL, NULL, NULL);
 }

@@ -7,7 +7,7 @@
 
 #include <rbd/librbd.h>
 
-#include "core/base/memory.h"
+#include "plugins/common/ceph/image_header.h"
 
 /* One image on its way between two pools. */
 struct migration {
@@ -17,8 +17,6 @@ struct migration {
     rados_ioctx_t to;
 };
 
-/* The id of the image called `name`, which the caller frees. -ENOENT if there is none. */
-int image_find_id(rados_ioctx_t io, const char *name, char **id);
 /* Whether the image with this id is at either end of a migration: 1, 0 or an error. */
 int image_is_migrating(rados_ioctx_t io, const char *id);
 
