@@ -13,8 +13,8 @@ const char *tenantry_error(void)
 
 /*
  * The namespace that the connection's key is named after, or NULL if it is not a tenant's key.
- * librados has no call for a connection's own name, but expands it in the defaults of these options,
- * which end in "$cluster-$id" and which no client has a reason to set.
+ * librados has no call for a connection's own name, but expands it in the defaults of these
+ * options, which end in "$cluster-$id" and which no client has a reason to set.
  */
 static char *own_namespace(rados_t rados)
 {

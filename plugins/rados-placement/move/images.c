@@ -263,7 +263,7 @@ struct queue {
         const char *pool;
         char *name;
         size_t descendants;
-    } *items;
+    } * items;
     size_t count, capacity;
 };
 
@@ -285,7 +285,8 @@ static int clones_first(const void *a, const void *b)
 static bool is_reported(const struct move_report *report, const char *pool, const char *name)
 {
     for (size_t i = 0; i < report->leftover_count; i++)
-        if (text_equal(report->leftovers[i].pool, pool) && text_equal(report->leftovers[i].name, name))
+        if (text_equal(report->leftovers[i].pool, pool) &&
+            text_equal(report->leftovers[i].name, name))
             return true;
     return false;
 }

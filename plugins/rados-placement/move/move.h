@@ -21,7 +21,7 @@ struct move {
     const struct move_options *options;
     struct move_report *report;
     double began;
-    double due;                       /* when the rate limit allows the next byte */
+    double due;          /* when the rate limit allows the next byte */
     atomic_bool failing; /* a copy has failed, so those that wait for their turn need not */
     struct pool_room room, data_room; /* what the target, and its data pool, can still take */
     struct pool_room *image_room;     /* the one of the two where the data of images goes */

@@ -168,8 +168,10 @@ static int bring_up(struct cluster *cluster, const char *name)
     }
     rados_aio_release(probe);
     if (rc < 0)
-        return fail(rc, "%s does not become active; see whether there are enough OSDs for its class, "
-                        "and then try again", name);
+        return fail(rc,
+                    "%s does not become active; see whether there are enough OSDs for its class, "
+                    "and then try again",
+                    name);
     return pool_prepare_for_images(cluster, name);
 }
 

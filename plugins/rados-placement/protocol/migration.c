@@ -83,7 +83,7 @@ void snapshots_free(struct snapshots *snapshots)
     *snapshots = (struct snapshots){0};
 }
 
-/* Fails if a snapshot has clones, because unprotecting it does. */
+/* A snapshot that clones depend on survives this, and then so does the image. */
 static int remove_snapshots(rados_ioctx_t io, const char *id)
 {
     AUTO_IMAGE rbd_image_t image = NULL;
@@ -94,12 +94,12 @@ static int remove_snapshots(rados_ioctx_t io, const char *id)
 
     rc = snapshots_list(image, &snapshots);
     for (int i = 0; rc == 0 && i < snapshots.count; i++) {
+        /* One that was half removed has no name any more, and no protection. */
         int protected = 0;
-        rc = rbd_snap_is_protected(image, snapshots.items[i].name, &protected);
-        if (rc == 0 && protected)
+        if (rbd_snap_is_protected(image, snapshots.items[i].name, &protected) == 0 && protected)
             rc = rbd_snap_unprotect(image, snapshots.items[i].name);
         if (rc == 0)
-            rc = rbd_snap_remove(image, snapshots.items[i].name);
+            rc = rbd_snap_remove_by_id(image, snapshots.items[i].id);
     }
     return rc;
 }
@@ -232,8 +232,9 @@ static int remove_source(const struct migration *migration)
     int rc = remove_header(migration->from, migration->source_id);
     if (rc == 0)
         rc = remove_snapshots(migration->from, migration->source_id);
-    if (rc == 0)
-        rc = rbd_trash_remove(migration->from, migration->source_id, true);
+    if (rc < 0)
+        return rc;
+    rc = rbd_trash_remove(migration->from, migration->source_id, true);
     return rc == -ENOENT ? 0 : rc;
 }
 

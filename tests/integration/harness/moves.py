@@ -113,6 +113,9 @@ class Tenant:
         with self.open(pool) as io:
             return {each.key for each in io.list_objects() if re.match(r"rbd_.*\.", each.key)}
 
+    def trash(self, pool):
+        return self.sandbox.json("rbd", "trash", "ls", "--all", f"{pool}/{self.namespace}")
+
     def assert_gone_from(self, pool):
         """The data of a removed snapshot is listed until the OSD has trimmed it."""
         assert self.names(pool) == set()

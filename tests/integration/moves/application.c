@@ -47,16 +47,16 @@ static void count_write(double start)
     writes++;
 }
 
-/* Prints the totals four times a second until SIGTERM. */
+/* Prints the totals ten times a second until SIGTERM. */
 static void report_until_stopped(void)
 {
     sigset_t term;
     sigemptyset(&term);
     sigaddset(&term, SIGTERM);
-    do
+    while (!stopping) {
+        stopping = sigtimedwait(&term, NULL, &(struct timespec){.tv_nsec = 100000000}) == SIGTERM;
         printf("writes %lu doubts %lu longest %.3f\n", writes, doubts, longest);
-    while (sigtimedwait(&term, NULL, &(struct timespec){.tv_nsec = 250000000}) != SIGTERM);
-    stopping = true;
+    }
 }
 
 /* What one object must hold: the numbers appended to it since it was last removed. */
@@ -228,7 +228,8 @@ static void hold(const char *name, char *decline)
     must(tenantry_image_close(held), "close");
 }
 
-/* Stops itself between the start of an access and its write, as a process that is swapped out does. */
+/* Stops itself between the start of an access and its write, as a process that is swapped out does.
+ */
 static void stall(const char *object)
 {
     tenantry_access_t *access;

@@ -8,7 +8,6 @@
 #include <rados/librados.h>
 #include <signal.h>
 #include <stdatomic.h>
-#include <stdbool.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -16,14 +15,15 @@
 
 #define NEXT(function) ((__typeof__(function) *)dlsym(RTLD_NEXT, #function))
 
-static _Thread_local bool doomed;
+static _Thread_local rados_write_op_t fatal;
 
 void rados_write_op_omap_set(rados_write_op_t write_op, char const *const *keys,
                              char const *const *vals, const size_t *lens, size_t num)
 {
     const char *text = getenv("KILL_AFTER_RECORD");
     for (size_t i = 0; text && i < num; i++)
-        doomed |= memmem(vals[i], lens[i], text, strlen(text)) != NULL;
+        if (memmem(vals[i], lens[i], text, strlen(text)))
+            fatal = write_op;
     NEXT(rados_write_op_omap_set)(write_op, keys, vals, lens, num);
 }
 
@@ -31,9 +31,10 @@ int rados_write_op_operate(rados_write_op_t write_op, rados_ioctx_t io, const ch
                            time_t *mtime, int flags)
 {
     int rc = NEXT(rados_write_op_operate)(write_op, io, oid, mtime, flags);
-    if (doomed && rc == 0)
+    if (write_op == fatal && rc == 0)
         raise(SIGKILL);
-    doomed = false;
+    if (write_op == fatal)
+        fatal = NULL;
     return rc;
 }
 

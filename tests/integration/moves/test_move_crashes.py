@@ -2,8 +2,6 @@
 import os
 import signal
 
-import rbd
-
 from harness.moves import Writer
 from harness.sandbox import wait_for
 
@@ -23,9 +21,13 @@ STEPS = [
 ]
 
 
-def kill_mover(tenant, *words, **point):
+def kill_mover(tenant, *words, lapse=True, **point):
+    """With `lapse`, its watches end at once, which saves the next mover two seconds of waiting."""
     mover = tenant.start_move(*words, env=tenant.killing(**point))
     assert mover.wait() == -signal.SIGKILL, (point, mover.output())
+    if lapse:
+        tenant.site.mon("osd blocklist", blocklistop="add",
+                        addr=tenant.journal()["mover"]["address"])
 
 
 def test_the_mover_is_killed_in_every_state(site, tenant):
@@ -72,14 +74,13 @@ def test_the_mover_is_killed_inside_each_step_of_a_migration(site, tenant):
                    "parent_attach:1"):       # its clone is between two parents
         kill_mover(tenant, site.b, "--images", "base", KILL_BEFORE_METHOD=method)
     kill_mover(tenant, "--resume", KILL_AFTER_RECORD='"verified":true')
-    kill_mover(tenant, "--resume", KILL_BEFORE_METHOD="snapshot_remove:1")  # half committed
+    kill_mover(tenant, "--resume", lapse=False, KILL_BEFORE_METHOD="snapshot_remove:1")  # mid-commit
     assert tenant.move("--resume")["left"] == []
 
     for pool, name, snapshot in ((site.b, "base", "gold"), (site.a, "clone", None)):
         with tenant.image(pool, name, snapshot=snapshot) as image:
             assert image.read(0, len(data)) == data and image.metadata_get("owner") == "acme"
-    with tenant.open(site.a) as io:
-        assert list(rbd.RBD().trash_list(io)) == []
+    assert tenant.trash(site.a) == []
     assert len([name for name in tenant.rbd_objects(site.a) if "header" in name]) == 1
 
 

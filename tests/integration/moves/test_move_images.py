@@ -1,10 +1,11 @@
 """Moves of RBD images: closed, held through libtenantry, and those that must stay."""
 import os
+import time
 
 import rbd
 
 from harness.moves import Writer
-from harness.sandbox import unique
+from harness.sandbox import unique, wait_for
 
 MIB = 1 << 20
 
@@ -35,8 +36,9 @@ def test_images_keep_snapshots_clones_and_metadata(site, tenant, sandbox):
         image.discard(0, 4 * MIB)
         image.resize(20 * MIB)
     tenant.use("clone", "base", "one", "a-clone")
-    with tenant.open(site.a) as io:
-        rbd.RBD().clone(io, "base", "one", io, "z-clone", clone_format=1)
+    place = f"{site.a}/{tenant.namespace}"
+    sandbox.run("rbd", "clone", f"{place}/base@one", f"{place}/z-clone",
+                "--rbd-default-clone-format", "1")
     for clone in ("a-clone", "z-clone"):
         with tenant.image(site.a, clone) as image:
             image.write(os.urandom(4096), 3 * MIB)
@@ -137,7 +139,7 @@ def test_a_copy_that_differs_does_not_cost_the_original(site, tenant):
 
     assert "differs" in left["reason"]
     with tenant.open(site.a) as io:
-        [source] = rbd.RBD().trash_list(io)
+        [source] = tenant.trash(site.a)
         with rbd.Image(io, image_id=source["id"], snapshot="kept", read_only=True) as image:
             assert image.read(0, image.size()) == original
 
@@ -151,7 +153,8 @@ def test_an_image_keeps_to_the_rate_and_is_finished_when_cancelled(site, tenant)
     before = content(tenant, site.a, "first")
 
     mover = tenant.start_move(site.b, "--rate", "64K")
-    mover.wait_for_output("images;")
+    wait_for(lambda: any("data" in name for name in tenant.rbd_objects(site.b)))
+    time.sleep(1)
     assert len(tenant.rbd_objects(site.b)) < 100
     report = tenant.move("--cancel")
 

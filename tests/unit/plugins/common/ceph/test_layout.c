@@ -52,7 +52,8 @@ static void assert_matches(const struct layout *layout, const char *const model[
     for (unsigned i = 0; i < 100; i++) {
         char name[16];
         snprintf(name, sizeof name, "%u", i);
-        assert_string_equal(layout_object_pool(layout, name), model[layout_hash(name) >> SLOT_BITS]);
+        assert_string_equal(layout_object_pool(layout, name),
+                            model[layout_hash(name) >> SLOT_BITS]);
     }
     for (size_t i = 0; i < COUNT_OF(pools); i++) {
         unsigned slots = 0;
@@ -77,7 +78,8 @@ static void any_assignments_agree_with_a_model_and_survive_storage(void **state)
         const char *from = random_below(&random, 2) ? pools[random_below(&random, 3)] : NULL;
         const char *to = pools[random_below(&random, 3)];
 
-        struct hash_range range = {(uint32_t)(first << SLOT_BITS), (uint32_t)((end << SLOT_BITS) - 1)};
+        struct hash_range range = {(uint32_t)(first << SLOT_BITS),
+                                   (uint32_t)((end << SLOT_BITS) - 1)};
         layout_assign(&layout, range, from, to);
         for (uint64_t slot = first; slot < end; slot++)
             model[slot] = !from || model[slot] == from ? to : model[slot];
