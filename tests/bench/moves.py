@@ -17,8 +17,10 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
 from harness.moves import Site, Writer  # noqa: E402
 from harness.sandbox import Sandbox  # noqa: E402
 
-SIZES = {"small": (5000, 4096), "large": (100, 4 << 20)}
+SIZES = {"small": (5000, 4096), "large": (200, 4 << 20)}
 CASES = [*SIZES, "pause"]
+# The sandbox gives its OSD so little that it caches no data at all.
+CEPH_DEFAULT_OSD_MEMORY = 4 << 30
 
 
 def timed(action, *arguments):
@@ -74,6 +76,10 @@ def pause(site, rounds):
               f"{rounds} moves, and {at_rest:.3f} s before them", flush=True)
 
 
+def set_osd_memory(sandbox, size):
+    sandbox.run("ceph", "tell", "osd.0", "config", "set", "osd_memory_target", size)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
@@ -86,6 +92,7 @@ def main():
     sandbox.up("ceph")
     with rados.Rados(conffile=str(sandbox.conf)) as ceph:
         site = Site(sandbox, ceph)
+        set_osd_memory(sandbox, CEPH_DEFAULT_OSD_MEMORY)
         try:
             for case in options.cases or CASES:
                 if case == "pause":
@@ -93,6 +100,8 @@ def main():
                 else:
                     compare(site, case, options.rounds)
         finally:
+            set_osd_memory(sandbox, sandbox.run("ceph-conf", "--name", "osd.0", "--lookup",
+                                                "osd memory target").stdout.strip())
             sandbox.close()
             site.close()
 

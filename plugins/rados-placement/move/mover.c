@@ -6,6 +6,7 @@
  * see it and can prevent it. Whoever resumes a move that was switching asks the gate which it was.
  */
 #include "plugins/common/clock.h"
+#include "plugins/common/log.h"
 #include "plugins/rados-placement/move/move.h"
 #include "plugins/rados-placement/pools/access.h"
 #include "plugins/rados-placement/pools/listing.h"
@@ -226,6 +227,8 @@ static int run_states(struct move *move)
         enum move_state state = move->journal->state;
         move->report->state = move_state_name(state);
         move->report->fraction = -1;
+        log_debug("moving %s: %s, at %.2f s", move->journal->path, move->report->state,
+                  clock_now() - move->began);
         int rc = move_tick(move);
         if (rc == 0)
             rc = work_of[state](move);
