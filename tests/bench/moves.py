@@ -17,7 +17,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
 from harness.moves import Site, Writer  # noqa: E402
 from harness.sandbox import Sandbox  # noqa: E402
 
-SIZES = {"small": (5000, 4096), "large": (200, 4 << 20)}
+SIZES = {"large": (150, 4 << 20), "small": (2000, 4096)}
 CASES = [*SIZES, "pause"]
 # The sandbox gives its OSD so little that it caches no data at all.
 CEPH_DEFAULT_OSD_MEMORY = 4 << 30

@@ -74,7 +74,8 @@ def test_the_mover_is_killed_inside_each_step_of_a_migration(site, tenant):
                    "parent_attach:1"):       # its clone is between two parents
         kill_mover(tenant, site.b, "--images", "base", KILL_BEFORE_METHOD=method)
     kill_mover(tenant, "--resume", KILL_AFTER_RECORD='"verified":true')
-    kill_mover(tenant, "--resume", lapse=False, KILL_BEFORE_METHOD="snapshot_remove:1")  # mid-commit
+    # Half committed.
+    kill_mover(tenant, "--resume", lapse=False, KILL_BEFORE_METHOD="snapshot_remove:1")
     assert tenant.move("--resume")["left"] == []
 
     for pool, name, snapshot in ((site.b, "base", "gold"), (site.a, "clone", None)):
