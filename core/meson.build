@@ -20,3 +20,5 @@ core = declare_dependency(
   include_directories: root_include,
   dependencies: math,
 )
+
+subdir('parity')

@@ -23,6 +23,7 @@ BuildRequires:  librbd-devel
 BuildRequires:  meson >= 0.63
 BuildRequires:  pkgconfig(blkid)
 BuildRequires:  pkgconfig(fuse3)
+BuildRequires:  pkgconfig(expat)
 BuildRequires:  pkgconfig(jansson)
 BuildRequires:  pkgconfig(libcrypto)
 BuildRequires:  pkgconfig(libcurl)

@@ -3,12 +3,16 @@
 #include "plugins/swift-proxy-shim/choice/bulletin.h"
 #include "plugins/swift-proxy-shim/daemon.h"
 #include "plugins/swift-proxy-shim/repair/repair.h"
+#include "plugins/swift-proxy-shim/stripe/upkeep/shards.h"
 
 int main(int argc, char **argv)
 {
     static const struct command *const commands[] = {
-        &swift_daemon_command, &rais_status_command, &rais_scrub_command, &rais_repair_command,
-        &rais_sla_command,     &status_command,      &doctor_command,     NULL,
+        &swift_daemon_command,  &rais_status_command,
+        &rais_scrub_command,    &rais_repair_command,
+        &rais_evacuate_command, &rais_recover_command,
+        &rais_sla_command,      &status_command,
+        &doctor_command,        NULL,
     };
     static const struct program program = {
         "tenantry-swift",

@@ -1,5 +1,6 @@
 subdir('choice')
 subdir('repair')
+subdir('stripe')
 
 shim_sources = files(
   'cluster/auth.c',
@@ -38,9 +39,9 @@ shim_sources = files(
   'watch/watch.c',
 )
 
-shim_sources += choice_sources
+shim_sources += choice_sources + stripe_sources
 
-shim_needs = [common_http, dependency('libcurl'), dependency('libcrypto')]
+shim_needs = [common_http, dependency('libcurl'), dependency('libcrypto')] + stripe_needs
 shim = declare_dependency(
   link_with: static_library('shim', shim_sources, repair_sources, dependencies: shim_needs),
   dependencies: shim_needs,

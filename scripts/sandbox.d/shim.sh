@@ -1,7 +1,7 @@
 # shellcheck shell=bash
-# tenantry-swift, mirroring swift-a and swift-b. The third cluster has its section too, ready to add.
+# tenantry-swift, mirroring swift-a and swift-b. The policy "stripe" uses swift-c too.
 
-part shim swift-a swift-b
+part shim swift-a swift-b swift-c
 
 shim_conf() {
     local letter
@@ -12,6 +12,11 @@ shim_conf() {
 tenantry swift listen = 127.0.0.1:$((PORT + 40))
 tenantry swift mirrors = a, b
 tenantry swift secret file = $SANDBOX/token.secret
+
+[tenantry.policy.stripe]
+clusters = a, b, c
+data = 2
+parity = 1
 CONF
     for letter in a b c; do
         cat <<CONF

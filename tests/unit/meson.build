@@ -25,6 +25,8 @@ unit_tests = [
   ['plugins/swift-proxy-shim/cluster/test_names', shim],
   ['plugins/swift-proxy-shim/front/test_request', shim],
   ['plugins/swift-proxy-shim/hints/test_belief', shim],
+  ['plugins/swift-proxy-shim/stripe/test_format', shim],
+  ['core/parity/test_parity', parity],
 ]
 unit_tests += [['plugins/common/test_rate', common]]
 if with_ceph

@@ -38,6 +38,11 @@ const struct setting swift_settings[] = {
      "What follows a client's listing: nothing, a comparison that logs differences, or one that "
      "also mends them.",
      .choices = "off, report, repair"},
+    {NULL, "tenantry swift shard grace", SETTING_DURATION, "30s",
+     "How long unused shards are kept for readers and writers. The same on every instance.",
+     .min = 1, .max = 86400},
+    {NULL, "tenantry swift shard sweep interval", SETTING_DURATION, "1d",
+     "How often background repair checks every striped object and collects orphans; 0 for never."},
 
     {"cluster", "url", SETTING_TEXT, NULL,
      "The cluster's base URL, without /v1. For Ceph RGW it ends in /swift."},
@@ -63,5 +68,26 @@ const struct setting swift_settings[] = {
      "PEM certificates to verify the cluster with, in place of the system's."},
     {"cluster", "verify tls", SETTING_SWITCH, "true",
      "Whether to verify the cluster's certificate and name."},
+    {"cluster", "protocol", SETTING_CHOICE, "swift",
+     "What the cluster speaks. S3 holds only shards; its access key is the service user.",
+     .choices = "swift, s3"},
+    {"cluster", "region", SETTING_TEXT, "us-east-1", "The region that S3 requests are signed for."},
+    {"cluster", "shard container", SETTING_TEXT, "tenantry-shards",
+     "The container or bucket for shards, which nothing else should use."},
+
+    {"policy", "clusters", SETTING_LIST, NULL,
+     "The clusters on which shards may reside: data + parity of them, or more."},
+    {"policy", "data", SETTING_COUNT, "1",
+     "How many shards an object is cut into. With 1, every shard is a whole copy.", .min = 1,
+     .max = 16},
+    {"policy", "parity", SETTING_COUNT, "1", "How many more shards there are, and may be lost.",
+     .max = 15},
+    {"policy", "min shards", SETTING_COUNT, NULL,
+     "How many shards must be stored before a write is acknowledged. By default, data."},
+    {"policy", "key", SETTING_TEXT, NULL,
+     "The ID of the [tenantry.key.ID] that encrypts new objects. By default they are not "
+     "encrypted."},
+
+    {"key", "file", SETTING_TEXT, NULL, "A file with an AES-256 key, as 64 hex digits."},
     {0},
 };

@@ -12,7 +12,7 @@
 #include "plugins/swift-proxy-shim/front/heartbeat.h"
 #include "plugins/swift-proxy-shim/front/read.h"
 #include "plugins/swift-proxy-shim/front/report.h"
-#include "plugins/swift-proxy-shim/front/write.h"
+#include "plugins/swift-proxy-shim/stripe/stripe.h"
 
 /* These are Swift's defaults. */
 #define NAME_LIMIT    10000
@@ -73,7 +73,7 @@ static void delete_one(void *argument, unsigned i)
     if (path_of(bulk, bulk->batch[i], &path)) {
         AUTO_REQUEST struct request request = request_derive(bulk->request, "DELETE", &path, "");
 
-        write_serve(bulk->visit, &request, &reply);
+        stripe_write(bulk->visit, &request, &reply);
     }
     if (status_ok(reply.status))
         bulk->report.deleted++;

@@ -12,6 +12,7 @@
 #include "plugins/swift-proxy-shim/front/fan.h"
 #include "plugins/swift-proxy-shim/front/stream.h"
 #include "plugins/swift-proxy-shim/repair/repair.h"
+#include "plugins/swift-proxy-shim/stripe/stripe.h"
 
 #define SHORT_BODY (32 * 1024)
 #define NONE       MAX_CLUSTERS
@@ -159,6 +160,31 @@ static unsigned find_answer(struct reading *reading)
     return reading->not_found;
 }
 
+/* Striping gets the answer in place of the client: a listing whole, and of an object what has come.
+ */
+static void hand_over(struct fan *fan, unsigned i, struct reply *reply)
+{
+    const struct request *request = fan->request;
+    struct visit *visit = fan->visit;
+    bool striped = false;
+
+    if (is_listing(request))
+        fan_await(fan, 1U << i, (struct wait){GOAL_WHOLE, 1, GRACE_STREAM});
+    if (fan_is_void(fan, i)) {
+        reply_unavailable(reply, "The listing broke off.");
+    } else {
+        const struct call *call = fan->legs[i].call;
+
+        fan_relay(fan, i, reply);
+        striped = reply->status == call->status;
+        if (is_listing(request))
+            reply_translate_listing(reply, call->cluster);
+    }
+    fan_free(fan);
+    if (striped)
+        stripe_read(visit, request, reply);
+}
+
 static void serve(struct visit *visit, const struct request *request, bool wants_whole,
                   struct reply *reply)
 {
@@ -178,6 +204,10 @@ static void serve(struct visit *visit, const struct request *request, bool wants
 
     if (status_ok(call->status) && (is_listing(request) || reading.not_found != NONE))
         repairer_note_listing(shim->repairer, &(struct path){path->account, path->container});
+    if (!wants_whole && stripe_claims(visit, request, call)) {
+        hand_over(&reading.fan, i, reply);
+        return;
+    }
     fan_relay(&reading.fan, i, reply);
     if (reply->status != call->status) {
         /* The shim has put an answer of its own in its place. */

@@ -12,8 +12,8 @@
 #include "plugins/swift-proxy-shim/front/info.h"
 #include "plugins/swift-proxy-shim/front/login.h"
 #include "plugins/swift-proxy-shim/front/read.h"
-#include "plugins/swift-proxy-shim/front/write.h"
 #include "plugins/swift-proxy-shim/repair/repair.h"
+#include "plugins/swift-proxy-shim/stripe/stripe.h"
 
 #define SECRET_FILE "tenantry swift secret file"
 
@@ -49,6 +49,8 @@ int shim_load(const struct config *config, struct shim **shim)
     if (!error)
         error = choice_load(config, &loaded->choice);
     if (!error)
+        error = striper_load(config, &loaded->striper);
+    if (!error)
         *shim = TAKE(loaded);
     return error;
 }
@@ -62,12 +64,14 @@ void shim_start(struct shim *shim, const struct shim *previous)
 {
     shim->watch = watch_start(shim->mirror, previous ? previous->watch : NULL, wake_repairer, shim);
     choice_start(shim->choice, shim->mirror, shim->watch);
+    striper_start(shim->striper, previous ? previous->striper : NULL);
 }
 
 void shim_free(struct shim *shim)
 {
     if (!shim)
         return;
+    striper_free(shim->striper);
     choice_free(shim->choice);
     watch_stop(shim->watch);
     mirror_free(shim->mirror);
@@ -163,7 +167,7 @@ static void dispatch(struct visit *visit, struct request *request, struct reply 
         read_serve(visit, request, reply);
         break;
     case ROUTE_WRITE:
-        write_serve(visit, request, reply);
+        stripe_write(visit, request, reply);
         break;
     case ROUTE_BULK_DELETE:
     case ROUTE_MANIFEST_DELETE:

@@ -12,11 +12,13 @@
 
 struct choice;
 struct repairer;
+struct striper;
 
 struct shim {
     struct mirror *mirror;
     struct watch *watch;
     struct choice *choice;
+    struct striper *striper;
     struct repairer *repairer; /* not owned; may be NULL */
     bool has_seal;
     struct seal seal;

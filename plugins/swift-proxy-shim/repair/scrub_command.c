@@ -12,6 +12,7 @@
 #include "plugins/swift-proxy-shim/repair/records.h"
 #include "plugins/swift-proxy-shim/repair/repair.h"
 #include "plugins/swift-proxy-shim/repair/walk.h"
+#include "plugins/swift-proxy-shim/stripe/upkeep/shards.h"
 
 /* JSON is printed at the end, and so holds only the first findings. Text has them all. */
 #define MAX_JSON_FINDINGS 1000
@@ -23,6 +24,7 @@ struct session {
     struct strings scopes;
     struct checkpoint checkpoint;
     struct progress progress;
+    struct shard_tally shards;
     json_t *findings;
     bool more_findings, resumed;
     char *outage; /* why some clusters were left out, or NULL */
@@ -205,7 +207,7 @@ static int work(struct session *session)
 {
     struct job *job = session->job;
 
-    if (job->mirror->count < 2)
+    if (job->mirror->count < 2 && !config_next(session->call->config, "policy", NULL))
         return fail(-EINVAL, "\"tenantry swift mirrors\" names one cluster: nothing to compare");
     if (job_survey(job) < 0) {
         if (set_size(job->standing.reachable) < 2)
@@ -227,6 +229,9 @@ static int work(struct session *session)
         job_survey(job);
         result = mend_hints(session, true);
     }
+    if (result == 0)
+        result = shards_check(job, session->call->config, &session->scopes, session->plan.mend,
+                              session->plan.thoroughness, &session->shards);
     return result < 0 ? fail(result, "%s. The same command resumes from here", failure()) : 0;
 }
 
@@ -239,6 +244,7 @@ static void print_summary(const struct session *session)
     print_line("Compared %llu accounts, %llu containers and %llu objects.",
                (unsigned long long)tally->accounts, (unsigned long long)tally->containers,
                (unsigned long long)tally->objects);
+    shard_tally_print(&session->shards);
     if (session->plan.mend)
         print_line("Mended %llu copies, and copied %s.", (unsigned long long)tally->mended,
                    format_size(tally->bytes_copied).text);
@@ -274,6 +280,7 @@ static int conclude(struct session *session)
                               names_of(job->mirror, job->mirror->all & ~job->standing.reachable),
                               "unfilled", names_of(job->mirror, job->standing.unfilled), "findings",
                               session->findings, "more_findings", session->more_findings));
+        json_object_set_new(result, "shards", shard_tally_to_json(&session->shards));
         print_json(result);
     } else {
         print_summary(session);
@@ -308,6 +315,7 @@ static int run_session(struct invocation *call, bool mend)
     checkpoint_free(&session.checkpoint);
     strings_free(&session.scopes);
     json_decref(session.findings);
+    shard_tally_free(&session.shards);
     free(session.outage);
     return result;
 }

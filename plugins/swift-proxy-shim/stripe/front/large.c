@@ -1,0 +1,232 @@
+/*
+ * Static large objects. A cluster would check a client's list against the segments' manifests, so
+ * in a striped container the shim checks it, in the client's name, and stores what it has found.
+ */
+#include <string.h>
+
+#include "plugins/common/http/loop.h"
+#include "plugins/common/http/url.h"
+#include "plugins/common/json.h"
+#include "plugins/swift-proxy-shim/front/read.h"
+#include "plugins/swift-proxy-shim/front/write.h"
+#include "plugins/swift-proxy-shim/repair/manifest.h"
+#include "plugins/swift-proxy-shim/stripe/front/content.h"
+#include "plugins/swift-proxy-shim/stripe/front/lookup.h"
+#include "plugins/swift-proxy-shim/stripe/front/objects.h"
+
+#define MAX_ENTRIES 10000 /* the cluster has its own limit, 1000 by default */
+#define AT_ONCE     8
+
+struct review {
+    struct visit *visit;
+    const struct request *request;
+    const json_t *entries;
+    struct segments segments; /* in step with them */
+    size_t next;
+    struct buffer errors;
+    bool unavailable;
+};
+
+static bool read_list(struct visit *visit, const struct request *request, struct buffer *body,
+                      struct reply *reply)
+{
+    const char *bytes;
+    ssize_t length = 0;
+
+    while (request->length <= (int64_t)MANIFEST_LIMIT && body->length <= MANIFEST_LIMIT &&
+           (length = body_read(visit, request, &bytes)) > 0)
+        buffer_add(body, bytes, (size_t)length);
+    if (length < 0)
+        reply_text(reply, 408, "The body of the request did not arrive.");
+    else if (length > 0 || request->length > (int64_t)MANIFEST_LIMIT)
+        reply_text(reply, 413, "Manifest File > 8388608 bytes");
+    else if (strlen(buffer_text(body)) != body->length)
+        reply_text(reply, 400, "Manifest must be valid JSON.\n");
+    return !reply->status;
+}
+
+/* A number may be written as text. */
+static bool size_matches(const json_t *stated, uint64_t size)
+{
+    if (json_is_string(stated))
+        return header_number(json_string_value(stated)) == (int64_t)size;
+    return !stated || json_is_null(stated) || json_number_value(stated) == (double)size;
+}
+
+/* What is wrong with an entry, or NULL. */
+static const char *review_entry(struct review *review, const json_t *entry, struct segment *segment)
+{
+    AUTO_PATH struct path path = {0};
+    AUTO_REPLY struct reply reply = {0};
+    AUTO(content) *content = NULL;
+    const char *stated = json_text_at(entry, "etag"), *range = json_text_at(entry, "range");
+    char etag[ETAG_SIZE];
+
+    if (json_object_get(entry, "data"))
+        return "inline data is not available in a striped container";
+    if (segment_path(review->request->path.account, segment->name, &path) < 0)
+        return "path does not refer to an object";
+    AUTO_REQUEST struct request head = request_for_part(review->request, "HEAD", &path, "");
+
+    if (content_open(review->visit, &head, &reply, &content) < 0) {
+        review->unavailable |= reply.status >= 500;
+        return status_reason(reply.status);
+    }
+    etag_bare(headers_get(&content->headers, "Etag"), segment->etag);
+    segment->size = content->size;
+    if (!size_matches(json_object_get(entry, "size_bytes"), content->size))
+        return "Size Mismatch";
+    if (stated && !text_equal(etag_bare(stated, etag), segment->etag))
+        return "Etag Mismatch";
+    if (range_parse(range ? range : "0-", content->size, &segment->range) != 1)
+        return range ? "Unsatisfiable Range" : "Too small; each segment must be at least 1 byte.";
+    return NULL;
+}
+
+static void review_some(void *argument, unsigned worker)
+{
+    struct review *review = argument;
+
+    (void)worker;
+    while (review->next < review->segments.count && !review->unavailable) {
+        size_t i = review->next++;
+        struct segment *segment = &review->segments.items[i];
+        const char *error = review_entry(review, json_array_get(review->entries, i), segment);
+
+        if (error) {
+            url_encode(&review->errors, segment->name);
+            buffer_printf(&review->errors, ", %s\n", error);
+        }
+    }
+}
+
+static void store_segments(struct review *review, struct reply *reply)
+{
+    const struct request *request = review->request;
+    const char *stated = headers_get(&request->headers, "Etag");
+    struct marker marker = segments_marker(&review->segments);
+    AUTO_REQUEST struct request put = request_clone(request, "PUT");
+    AUTO_FREE char *type = marker_add(upload_type(review->visit, request), &marker);
+    AUTO_FREE char *text = segments_to_stored(&review->segments);
+    AUTO_FREE char *quoted = must_format("\"%s\"", marker.etag);
+    const char *body = text;
+    char etag[ETAG_SIZE];
+
+    if (stated && !text_equal(etag_bare(stated, etag), marker.etag)) {
+        reply_text(reply, 422, "The segments do not have the ETag that the request names.");
+        return;
+    }
+    headers_remove(&put.headers, "Etag");
+    headers_remove(&put.headers, "X-Detect-Content-Type");
+    headers_set(&put.headers, "Content-Type", type);
+    put.source = must_copy(request->path.account);
+    body_give(&put, &body);
+    upload_replace(review->visit, &put, reply);
+    if (status_ok(reply->status))
+        headers_set(&reply->headers, "Etag", quoted);
+}
+
+static void put_striped(struct visit *visit, const struct request *request, const json_t *entries,
+                        struct reply *reply)
+{
+    struct review review = {visit, request, entries};
+    size_t count = json_array_size(entries);
+
+    if (!count || count > MAX_ENTRIES) {
+        reply_text(reply, count ? 413 : 400,
+                   "Manifest must be a JSON list of 1 to 10,000 segments.");
+        return;
+    }
+    for (size_t i = 0; i < count; i++) {
+        const char *name = json_text_at(json_array_get(entries, i), "path");
+
+        segments_add(&review.segments, name ? name : "", NULL, 0);
+    }
+    tasks_run(AT_ONCE, review_some, &review);
+    AUTO_FREE char *errors = must_format("Errors:\n%s", buffer_text(&review.errors));
+
+    if (review.unavailable)
+        reply_unavailable(reply, "The segments cannot be checked just now.");
+    else if (review.errors.length)
+        reply_text(reply, 400, errors);
+    else
+        store_segments(&review, reply);
+    segments_free(&review.segments);
+    buffer_free(&review.errors);
+}
+
+/* 1 if any of the segments is in a striped container; else 0 or an error. */
+static int any_striped(struct visit *visit, const char *account, const json_t *entries)
+{
+    int striped = 0;
+
+    for (size_t i = 0; !striped && i < json_array_size(entries); i++) {
+        AUTO_PATH struct path path = {0};
+
+        if (segment_path(account, json_text_at(json_array_get(entries, i), "path"), &path) == 0)
+            striped = lookup_striped(visit, &path);
+    }
+    return striped;
+}
+
+void large_put(struct visit *visit, struct request *request, bool striped, struct reply *reply)
+{
+    AUTO_BUFFER struct buffer list = {0};
+
+    /* Either way, only one who may write gets the shim to look at segments. */
+    if (!upload_allowed(visit, request, reply) || !read_list(visit, request, &list, reply))
+        return;
+    json_auto_t *entries = json_loads(buffer_text(&list), 0, NULL);
+    int misplaced = striped ? 0 : any_striped(visit, request->path.account, entries);
+    const char *body = buffer_text(&list);
+
+    if (misplaced < 0) {
+        reply_unavailable(reply, failure());
+    } else if (misplaced) {
+        reply_text(reply, 400,
+                   "A large object with striped segments must be in a striped container.");
+    } else if (striped && request->report) {
+        reply_text(reply, 501, "The heartbeat parameter is not available in a striped container.");
+    } else if (striped) {
+        put_striped(visit, request, entries, reply);
+    } else {
+        body_give(request, &body);
+        write_serve(visit, request, reply);
+    }
+}
+
+bool large_show(struct visit *visit, const struct request *request, struct reply *reply)
+{
+    AUTO_REQUEST struct request get =
+        request_for_part(request, "GET", &request->path, "multipart-manifest=get");
+    AUTO_SEGMENTS struct segments segments = {0};
+    json_auto_t *shown = NULL;
+    struct checksum checksum = {0};
+    char md5[HEX_SIZE];
+
+    get.method = "HEAD";
+    read_whole(visit, &get, reply);
+    if (!headers_get(&reply->headers, "X-Static-Large-Object")) {
+        reply_free(reply);
+        return false;
+    }
+    get.method = "GET";
+    read_whole(visit, &get, reply);
+    int error = reply->status == 200
+                    ? segments_from_stored(&reply->body, &segments,
+                                           query_is(request->query, "format", "raw"), &shown)
+                    : 0;
+
+    if (error)
+        content_refuse(&request->path, error, reply);
+    if (!shown)
+        return true;
+    AUTO_FREE char *text = json_dumps(shown, JSON_ENSURE_ASCII);
+
+    buffer_truncate(&reply->body, 0);
+    buffer_add_text(&reply->body, text);
+    checksum_add(&checksum, text, strlen(text));
+    checksum_end(&checksum, md5);
+    headers_set(&reply->headers, "Etag", md5);
+    return true;
+}

@@ -1,0 +1,26 @@
+/*
+ * What the rest of tenantry-swift sees of striping. It stands on the mirror: a striped object is a
+ * set of shards, and then a manifest that is written and read as any object is, in the client's
+ * name. So the clusters still decide who may do what, and the mirror's guarantees carry over.
+ * docs/swift-striping.md describes it. All of this belongs to the thread of the request path.
+ */
+#pragma once
+
+#include "plugins/swift-proxy-shim/front/reply.h"
+
+/* Checks the settings, and asks no cluster yet. */
+int striper_load(const struct config *config, struct striper **striper);
+/* Starts the upkeep of shards, and takes over what `previous`, which may be NULL, has left to do.
+ */
+void striper_start(struct striper *striper, struct striper *previous);
+/* May wait. Accepts NULL. */
+void striper_free(struct striper *striper);
+
+/* As write_serve(), which it calls for all that striping has no part in. */
+void stripe_write(struct visit *visit, struct request *request, struct reply *reply);
+
+/* Whether a cluster's answer to a read may be about manifests, and so not for the client. May wait.
+ */
+bool stripe_claims(struct visit *visit, const struct request *request, const struct call *call);
+/* Answers such a read. `reply` holds the cluster's answer: its head, and a listing's whole body. */
+void stripe_read(struct visit *visit, const struct request *request, struct reply *reply);

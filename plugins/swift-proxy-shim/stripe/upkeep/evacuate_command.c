@@ -1,0 +1,154 @@
+/*
+ * `rais evacuate`. A cluster that no policy lists is no shard's home, so moving a shard is
+ * rebuilding it where it now belongs. The old one is deleted once every shard of its object has
+ * been read back from its home.
+ */
+#include <inttypes.h>
+
+#include "core/base/units.h"
+#include "plugins/swift-proxy-shim/repair/records.h"
+#include "plugins/swift-proxy-shim/stripe/upkeep/orphans.h"
+#include "plugins/swift-proxy-shim/stripe/upkeep/sitting.h"
+#include "plugins/swift-proxy-shim/stripe/upkeep/tend.h"
+
+struct evacuation {
+    struct upkeep *upkeep;
+    struct store *store;
+    struct orphans orphans;
+    uint64_t moved, left;
+};
+
+static void move_lot(struct evacuation *evacuation, struct lot *lot)
+{
+    struct upkeep *upkeep = evacuation->upkeep;
+    AUTO_FREE char *name = must_copy(lot->holdings[0].entry.name);
+    AUTO_MANIFEST struct manifest manifest = {0};
+    struct store *homes[PARITY_MAX_CELLS];
+    int result = orphans_consider(&evacuation->orphans, lot, &manifest);
+
+    if (result > 0) {
+        striping_homes(upkeep->striping, &manifest, homes);
+        if (homes[lot->label.index] == evacuation->store)
+            result = fail(-ENOENT, "its policy, %s, is not in the settings", manifest.policy.text);
+        else if (!tend_manifest(upkeep, &manifest, true))
+            return;
+    }
+    for (size_t i = 0; result > 0 && i < lot->count; i++) {
+        if (store_remove(evacuation->store, lot->holdings[i].entry.name) < 0)
+            result = -EIO;
+        else
+            evacuation->moved++;
+    }
+    if (result < 0)
+        upkeep_report_failure(upkeep, manifest.path.object ? &manifest.path : &(struct path){name},
+                              "not moved");
+}
+
+static void move_family(void *argument, struct lot *lots, size_t count)
+{
+    struct evacuation *evacuation = argument;
+
+    for (size_t i = 0; i < count; i++)
+        move_lot(evacuation, &lots[i]);
+    job_advance(evacuation->upkeep->job, "verifying, and deleting what has moved");
+}
+
+static void count_family(void *argument, struct lot *lots, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        ((struct evacuation *)argument)->left += lots[i].count;
+}
+
+static int check_cluster(const struct striping *striping, const char *name, struct store **store)
+{
+    *store = striping_store(striping, name);
+    if (!*store)
+        return misuse("there is no section [tenantry.cluster.%s]", name);
+    for (size_t i = 0; i < striping->policy_count; i++)
+        if (policy_lists(&striping->policies[i], *store))
+            return fail(-EBUSY,
+                        "policy %s still puts shards on %s. Replace it there by another cluster, "
+                        "keep its own section, reload every instance, and run this again",
+                        striping->policies[i].name.text, name);
+    return 0;
+}
+
+/* The objects come first, so that their shards are rebuilt even if the cluster is gone for good. */
+static int move_all(struct evacuation *evacuation)
+{
+    struct upkeep *upkeep = evacuation->upkeep;
+    AUTO_STRINGS struct strings accounts = {0};
+    int error = job_survey(upkeep->job);
+
+    if (!error && !orphans_can_be_known(upkeep))
+        error = fail(-EAGAIN, "a mirror is not filled yet: run \"tenantry rais repair\" first");
+    if (!error)
+        error = records_list(upkeep->job, RECORD_ACCOUNT, &accounts);
+    if (!error)
+        error = tend_scopes(upkeep, &accounts, false);
+    if (!error)
+        error = inventory_walk(upkeep, NULL, evacuation->store, move_family, evacuation);
+    if (!error)
+        error = orphans_find_uploads(&evacuation->orphans, NULL, evacuation->store);
+    if (!error)
+        error = orphans_collect(&evacuation->orphans);
+    if (!error)
+        error = inventory_walk(upkeep, NULL, evacuation->store, count_family, evacuation);
+    upkeep_report_unreachable(upkeep);
+    return error;
+}
+
+static int evacuate(struct sitting *sitting)
+{
+    struct upkeep *upkeep = &sitting->upkeep;
+    const struct tally *tally = &upkeep->job->tally;
+    const char *name = sitting->call->operands.items[0];
+    struct evacuation evacuation = {upkeep, .orphans = {upkeep}};
+    int error = check_cluster(upkeep->striping, name, &evacuation.store);
+
+    if (!error)
+        error = move_all(&evacuation);
+    orphans_free(&evacuation.orphans);
+    if (error)
+        return error;
+    bool empty = upkeep_reaches(upkeep, evacuation.store) && !evacuation.left;
+    bool mirrors = strings_contain(
+        config_list(config_main(sitting->call->config), "tenantry swift mirrors"), name);
+
+    if (sitting_conclude(sitting,
+                         json_pack("{s:s, s:b, s:b, s:I, s:I, s:I, s:o}", "cluster", name, "empty",
+                                   empty, "mirror", mirrors, "moved", (json_int_t)evacuation.moved,
+                                   "left", (json_int_t)evacuation.left, "bytes_copied",
+                                   (json_int_t)tally->bytes_copied, "shards",
+                                   shard_tally_to_json(upkeep->tally)))) {
+        shard_tally_print(upkeep->tally);
+        print_line("Moved %" PRIu64 " shards off %s, and copied %s.", evacuation.moved, name,
+                   format_size(tally->bytes_copied).text);
+        if (empty)
+            print_line("Cluster %s holds no shard.%s", name,
+                       mirrors ? " It is still a mirror, with manifests and plain objects."
+                               : " Its section can be removed.");
+        else if (evacuation.left)
+            print_line("Shards left there: %" PRIu64 ". Some may be in use; run this again.",
+                       evacuation.left);
+    }
+    return empty && !tally->failed ? 0 : COMMAND_FAILED;
+}
+
+static int run(struct invocation *call)
+{
+    return sitting_run(call, evacuate);
+}
+
+const struct command rais_evacuate_command = {
+    .name = "rais evacuate",
+    .operands = "CLUSTER",
+    .summary = "Move every shard off a cluster",
+    .details = "First replace the cluster in each policy that lists it, keep its own section, and "
+               "reload every instance. Each shard is rebuilt on another cluster of its policy, and "
+               "deleted only after its object has been verified there. Clients may go on. It can "
+               "be run again at any time, and exits with 0 once the cluster holds no shard.",
+    .example = "tenantry rais evacuate c --rate 100M",
+    .flags = (const struct flag[]){{"rate", "SIZE", "Read at most this many bytes a second"}, {0}},
+    .run = run,
+};
