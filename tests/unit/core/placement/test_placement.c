@@ -113,7 +113,7 @@ static void make_random(struct scene *scene, struct random *random)
     uint32_t pools = 1 + (uint32_t)random_below(random, 20);
     uint64_t largest = 1 + random_below(random, 70);
     for (uint64_t n = 1 + random_below(random, 60); n > 0; n--) {
-        char path[16];
+        char path[40];
         snprintf(path, sizeof path, "%d/%d/%d", (int)random_below(random, 3),
                  (int)random_below(random, 3), (int)random_below(random, 9));
         path[random_below(random, 8) ? 5 : 3] = '\0';

@@ -72,7 +72,7 @@ static void a_pool_many_times_too_full_keeps_its_share(void **state)
     (void)state;
     AUTO(scene) *scene = scene_new(PLACEMENT_STICKY);
     for (int i = 0; i < 100; i++) {
-        char path[16];
+        char path[40];
         snprintf(path, sizeof path, "%d/%d", i / 7, i);
         put(scene, path, 10, 0);
     }
