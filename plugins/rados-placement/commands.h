@@ -1,7 +1,12 @@
 /* The commands of tenantry-placement, except `move`, which move/mover.h declares. */
 #pragma once
 
-#include "plugins/common/command.h"
+#include "plugins/common/report.h"
+
+/* Held by the daemon that leads. */
+#define PLACEMENT_LEASE "placement"
+
+extern const struct checkup placement_checkup;
 
 extern const struct command placement_daemon_command;
 extern const struct command tenant_add_command;

@@ -8,8 +8,11 @@
 #include "core/base/units.h"
 #include "plugins/common/ceph/lease.h"
 #include "plugins/common/clock.h"
+#include "plugins/common/http/monitor.h"
 #include "plugins/common/log.h"
+#include "plugins/common/metrics.h"
 #include "plugins/rados-placement/commands.h"
+#include "plugins/rados-placement/plan/gauges.h"
 #include "plugins/rados-placement/plan/model.h"
 #include "plugins/rados-placement/rebalance/agenda.h"
 #include "plugins/rados-placement/rebalance/rebalance.h"
@@ -55,6 +58,7 @@ static bool is_news(char **last, const char *text)
 static void log_move(const struct move_report *report, void *context)
 {
     (void)context;
+    gauges_count_move(report->bytes);
     log_info("moved %s to %s: %s in %s", report->path, report->to, format_size(report->bytes).text,
              format_duration(report->seconds).text);
     for (size_t i = 0; i < report->leftover_count; i++)
@@ -137,6 +141,7 @@ static int run_round(struct placement_daemon *daemon)
     int r = proposal_make(&request, &proposal);
     if (r < 0)
         return r;
+    gauges_show_proposal(proposal);
     log_proposal(daemon, proposal, is_automatic);
     r = is_automatic && lease_held(daemon->lease) ? has_work(daemon, proposal) : 0;
     return r == 1 ? rebalance_now(daemon) : r;
@@ -145,8 +150,10 @@ static int run_round(struct placement_daemon *daemon)
 static void lead_or_stand_by(struct placement_daemon *daemon)
 {
     int r = lease_held(daemon->lease) ? 0 : lease_acquire(daemon->lease);
+    gauges_show_leadership(r == 0);
     if (r < 0) {
         daemon->leads = false;
+        health_set_problem(r == -EBUSY ? NULL : failure());
         if (is_news(&daemon->last_said, failure()))
             log_at(r == -EBUSY ? LOG_LEVEL_INFO : LOG_LEVEL_WARNING, "standing by: %s", failure());
         return;
@@ -161,6 +168,7 @@ static void lead_or_stand_by(struct placement_daemon *daemon)
 
     double wait = config_number(config_main(daemon->call->config), "tenantry placement interval");
     r = run_round(daemon);
+    health_set_problem(r < 0 && r != -EINTR && r != -ECANCELED && r != -EBUSY ? failure() : NULL);
     if (r < 0 && r != -EINTR && is_news(&daemon->last_said, failure()))
         log_error("%s", failure());
     /* These will not go away in a moment, and trying again means measuring again. */
@@ -193,12 +201,13 @@ static int run_daemon(struct invocation *call)
     if (r == 0)
         r = cluster_connect(call->config, true, &daemon.cluster);
     if (r == 0)
-        r = lease_open(daemon.cluster, "placement",
+        r = lease_open(daemon.cluster, PLACEMENT_LEASE,
                        config_number(config_main(call->config), "tenantry lease time"),
                        &daemon.lease);
     if (r < 0)
         return r;
 
+    __attribute__((unused)) AUTO(service) *monitor = monitor_start(call->config, "placement");
     daemon_ready();
     do {
         if (daemon_reload_wanted())

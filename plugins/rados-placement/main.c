@@ -9,7 +9,8 @@ static const struct command *const commands[] = {
     &tenant_export_command,    &tenant_where_command,
     &tenant_keyring_command,   &plan_command,
     &rebalance_command,        &move_command,
-    &replay_command,           NULL,
+    &replay_command,           &status_command,
+    &doctor_command,           NULL,
 };
 
 int main(int argc, char **argv)
@@ -18,6 +19,7 @@ int main(int argc, char **argv)
         .name = "tenantry-placement",
         .summary = "Places tenants in pools, and moves them as they grow",
         .commands = commands,
+        .checkup = &placement_checkup,
     };
     return program_main(&program, argc, argv);
 }

@@ -4,12 +4,14 @@ subdir('move')
 subdir('lib')
 
 placement_sources = files(
+  'checkup.c',
   'daemon.c',
   'input/csv.c',
   'input/json_rows.c',
   'input/sheet.c',
   'plan/cut.c',
   'plan/drawing.c',
+  'plan/gauges.c',
   'plan/model.c',
   'plan/moves.c',
   'plan/plan.c',
@@ -35,7 +37,7 @@ placement_sources = files(
   'usage/usage.c',
 )
 
-placement_dependencies = [common_ceph, mover]
+placement_dependencies = [common_ceph, common_http, mover]
 placement = declare_dependency(
   link_with: static_library('placement', placement_sources, dependencies: placement_dependencies),
   dependencies: placement_dependencies,

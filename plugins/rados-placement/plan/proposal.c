@@ -23,10 +23,14 @@ static int hold_tenants(const struct proposal_request *request, json_t *proposal
     size_t i;
     json_t *move;
     json_array_foreach (moves, i, move) {
+        if (!json_text_at(move, "tenant"))
+            continue;
         map_put(held, json_text_at(move, "tenant"), NULL);
         warn(proposal, "%s has an unfinished move to %s, and is left out of the plan",
              json_text_at(move, "tenant"), json_text_at(move, "to"));
     }
+    json_object_set_new(proposal, "unfinished_moves",
+                        json_integer((json_int_t)json_array_size(moves)));
     if (request->held)
         MAP_FOREACH (entry, request->held)
             map_put(held, entry->key, NULL);

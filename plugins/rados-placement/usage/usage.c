@@ -239,6 +239,19 @@ uint64_t usage_late_writes(const struct usage *usage, const struct layout *layou
     return sum_holdings(usage, layout, late_writes);
 }
 
+uint64_t usage_of_pool(const struct usage *usage, const char *pool)
+{
+    const struct pool_usage *measured = map_get(&usage->pools, pool);
+    if (!measured)
+        return 0;
+    uint64_t bytes = measured->foreign_bytes;
+    MAP_FOREACH (entry, &measured->holdings) {
+        const struct holding *holding = entry->value;
+        bytes += holding_bytes(holding) + holding->stuck_bytes;
+    }
+    return bytes;
+}
+
 double usage_growth(const struct usage *usage, const struct layout *layout, double period)
 {
     const struct trend *trend = map_get(&usage->trends, layout->namespace);

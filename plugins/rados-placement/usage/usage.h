@@ -63,6 +63,8 @@ uint64_t holding_bytes(const struct holding *holding);
 /* The same over all pools, including any that the tenant has left since. */
 uint64_t usage_total(const struct usage *usage, const struct layout *layout);
 uint64_t usage_late_writes(const struct usage *usage, const struct layout *layout);
+/* Everything in a pool, whoever's it is. */
+uint64_t usage_of_pool(const struct usage *usage, const char *pool);
 
 /* The growth to expect over the next `period` seconds: that of the last. */
 double usage_growth(const struct usage *usage, const struct layout *layout, double period);

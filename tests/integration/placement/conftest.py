@@ -1,8 +1,10 @@
 """A Tenantry of its own for each test, with pools of 10 MiB."""
 import json
+import urllib.request
 
 import pytest
 
+from harness.mirror import free_port
 from harness.sandbox import unique
 
 CLASSES = """
@@ -19,13 +21,14 @@ class Site:
     def __init__(self, sandbox, ceph):
         self.sandbox, self.ceph = sandbox, ceph
         self.name = unique("site")
+        self.metrics_address = f"127.0.0.1:{free_port()}"
         self.conf = sandbox.configure("")
         self.configure()
 
     def configure(self, settings="", sections=""):
         self.conf.with_name("tenantry.conf").write_text(
             f"[client.tenantry]\ntenantry catalog pool = {self.name}\n{settings}\n"
-            f"{CLASSES}{sections}")
+            f"tenantry placement metrics listen = {self.metrics_address}\n{CLASSES}{sections}")
 
     def run(self, *words, **options):
         return self.sandbox.run("tenantry", *words, "-c", self.conf, **options)
@@ -35,6 +38,17 @@ class Site:
 
     def spawn(self, *words, program="tenantry"):
         return self.sandbox.spawn(program, *words, "-c", self.conf)
+
+    def metrics(self):
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with opener.open(f"http://{self.metrics_address}/metrics") as reply:
+            return reply.read().decode()
+
+    def findings(self, command):
+        """The checks that `status` or `doctor` is not content with."""
+        [report] = self.sandbox.json("tenantry-placement", command, "-c", self.conf,
+                                     expect=None)["plugins"]
+        return {each["check"] for each in report["findings"] if each["severity"] != "ok"}
 
     def add(self, *rows, columns="tenant"):
         return self.json("tenant", "import", "-", input="\n".join([columns, *rows]))

@@ -113,6 +113,7 @@ def test_a_rebalance_is_cancelled_interrupted_killed_and_resumed(site):
     running.signal(signal.SIGINT)
     assert running.wait() == 1 and "goes on from here" in running.output()
     assert "unfinished move" in site.json("plan")["warnings"][0]
+    assert {"move", "daemon"} <= site.findings("status")
     site.spawn("rebalance", "--rate", "20K").wait_for_output("resuming").kill()
 
     # After the first move the pool is below RF, so only the stored plan asks for the second.
@@ -127,6 +128,8 @@ def test_the_daemon_only_proposes_until_told_otherwise_and_a_standby_takes_over(
     data = overfill(site)
     leader.wait_for_output("proposal: ")
     wait_for(lambda: site.tenants()["b/2"]["used"] == 1.25 * MIB, "the next measurement")
+    wait_for(lambda: "tenantry_placement_proposed_moves 2\n" in site.metrics(), "the metric")
+    assert site.findings("status") == {"pool fill"}
     assert len(site.pools()) == 1
 
     site.configure("tenantry placement interval = 1s\ntenantry placement rebalance = auto")
@@ -146,3 +149,20 @@ def test_a_class_and_own_pools_are_reasons_to_move(site):
     assert {move["tenant"]: (move["to"], move["reason"]) for move in plan["moves"]} == {
         "archive/1": (f"{site.name}-large-1", "class"),
         "bank/1": (f"{site.name}-default-2", "own-pools")}
+
+
+def test_a_late_write_is_reported_and_keeps_its_pool(site):
+    site.add("a")
+    [old] = site.json("tenant", "where", "a")
+    site.run("move", "a", f"{site.name}-new")
+    with site.open(old) as io:
+        io.write_full("straggler", b"kept")
+        assert "a has 1 late write" in site.json("rebalance")["warnings"][0]
+        assert io.read("straggler") == b"kept"
+    assert "late writes" in site.findings("status")
+
+
+def test_the_doctor_finds_classes_that_cannot_have_a_pool(site):
+    assert not site.findings("doctor") & {"crush rule", "pg budget"}
+    site.configure(sections="[tenantry.pool-class.bad]\ncrush rule = nowhere\npg num = 4096\n")
+    assert site.findings("doctor") >= {"crush rule", "pg budget"}

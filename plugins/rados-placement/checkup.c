@@ -1,0 +1,192 @@
+/* What `tenantry status` and `tenantry doctor` say about placement. Nothing here measures or plans.
+ */
+#include "plugins/common/ceph/checkup.h"
+
+#include <inttypes.h>
+
+#include "plugins/common/ceph/lease.h"
+#include "plugins/rados-placement/commands.h"
+#include "plugins/rados-placement/move/mover.h"
+#include "plugins/rados-placement/plan/model.h"
+#include "plugins/rados-placement/tenant/describe.h"
+
+enum {
+    DETAILED_TENANTS = 2000,
+    FINDINGS_MAX = 10, /* of one kind */
+};
+
+static void report_daemon(struct cluster *cluster, struct report *report)
+{
+    AUTO_FREE char *leader = NULL;
+    if (lease_holder(cluster, PLACEMENT_LEASE, &leader) < 0)
+        report_error(report, "daemon", "ceph status", "%s", failure());
+    else if (!leader)
+        report_error(report, "daemon", "systemctl start tenantry-placement",
+                     "no daemon is running, so usage is not being measured");
+    report_detail(report, "leader", json_from_text(leader));
+}
+
+static void report_pools(const struct config *config, const struct tenants *tenants,
+                         const struct usage *usage, struct report *report)
+{
+    double rf = config_number(config_main(config), "tenantry placement rf");
+    AUTO_STRINGS struct strings names = {0};
+    MAP_FOREACH (entry, &tenants->pools)
+        strings_add(&names, entry->key);
+    strings_sort(&names);
+
+    json_t *pools = json_array();
+    for (size_t i = 0, findings = 0; i < names.count; i++) {
+        const struct pool *pool = map_get(&tenants->pools, names.items[i]);
+        struct pool_class class;
+        if (pool_class_find(config, pool->class_name, &class) < 0) {
+            report_error(report, "pool class", "restore the class's section", "pool %s: %s",
+                         pool->name, failure());
+            continue;
+        }
+        uint64_t used = usage_of_pool(usage, pool->name);
+        if (used > placement_mark(class.size, rf) && findings++ < FINDINGS_MAX)
+            report_warning(report, "pool fill", "tenantry plan",
+                           "the pool %s is above RF, at %.0f%%", pool->name,
+                           100 * (double)used / (double)class.size);
+        json_array_append_new(pools, json_pack("{s:s, s:s, s:I, s:I}", "pool", pool->name, "class",
+                                               class.name, "size", (json_int_t) class.size, "used",
+                                               (json_int_t)used));
+    }
+    report_detail(report, "pools", pools);
+}
+
+static void report_tenants(const struct tenants *tenants, const struct usage *usage,
+                           struct report *report)
+{
+    AUTO_FREE uint32_t *order = tree_order(tenants->tree);
+    json_t *list = json_array();
+    for (size_t i = 1, findings = 0; i < tenants->tree->count; i++) {
+        const struct layout *layout = &tenants->nodes[order[i]].layout;
+        AUTO_FREE char *path = tree_path(tenants->tree, order[i]);
+        uint64_t late = usage_late_writes(usage, layout);
+        /* During a move, which gives a tenant a second pool, copies look like late writes. */
+        if (late > 0 && layout->pools.count == 1 && findings++ < FINDINGS_MAX) {
+            AUTO_FREE char *word = shell_quote(path);
+            AUTO_FREE char *cure = must_format("tenantry tenant where %s", word);
+            report_warning(report, "late writes", cure,
+                           "%s has %" PRIu64
+                           " in a pool that it has left; a client may still use it",
+                           path, late);
+        }
+        if (i <= DETAILED_TENANTS)
+            json_array_append_new(list, json_pack("{s:s, s:I, s:o}", "path", path, "used",
+                                                  (json_int_t)usage_total(usage, layout), "pools",
+                                                  names_to_json(&layout->pools)));
+    }
+    report_detail(report, "tenants", list);
+    report_detail(report, "tenant_count", json_integer((json_int_t)tenants->tree->count - 1));
+}
+
+static void report_moves(json_t *moves, struct report *report)
+{
+    size_t i;
+    json_t *move;
+    json_array_foreach (moves, i, move) {
+        const char *path = json_text_at(move, "tenant");
+        if (!path || json_text_at(move, "mover"))
+            continue;
+        AUTO_FREE char *word = shell_quote(path);
+        AUTO_FREE char *cure = must_format("tenantry move %s --resume", word);
+        report_warning(report, "move", cure, "nobody is working on the move of %s to %s", path,
+                       json_text_at(move, "to"));
+    }
+    report_detail(report, "moves", json_incref(moves));
+}
+
+static void check_status(const struct config *config, struct report *report)
+{
+    AUTO(cluster) *cluster = checkup_connect(config, report);
+    AUTO(tenants) *tenants = NULL;
+    AUTO(usage) *usage = NULL;
+    json_auto_t *moves = NULL;
+    if (!cluster)
+        return;
+    if (tenants_load(cluster, &tenants) != 0 || usage_load(cluster, &usage) != 0 ||
+        moves_list(cluster, &moves) != 0) {
+        report_summary(report, "the catalog cannot be read");
+        report_error(report, "catalog", "ceph status", "%s", failure());
+        return;
+    }
+    if (model_check_settings(config) < 0)
+        report_error(report, "settings", "lower \"tenantry placement af\"", "%s", failure());
+
+    const struct config_section *settings = config_main(config);
+    report_detail(report, "af", json_real(config_number(settings, "tenantry placement af")));
+    report_detail(report, "rf", json_real(config_number(settings, "tenantry placement rf")));
+    report_detail(report, "measured_at", json_integer((json_int_t)usage->measured_at));
+    report_daemon(cluster, report);
+    report_pools(config, tenants, usage, report);
+    report_tenants(tenants, usage, report);
+    report_moves(moves, report);
+    report_summary(report, "tenants: %zu, pools: %zu, unfinished moves: %zu",
+                   tenants->tree->count - 1, tenants->pools.count, json_array_size(moves));
+}
+
+static void check_class(const struct config *config, struct cluster *cluster, const char *name,
+                        struct report *report)
+{
+    struct pool_class class;
+    struct pg_budget budget;
+    if (pool_class_find(config, name, &class) != 0 ||
+        pool_pg_budget(cluster, &class, &budget) != 0) {
+        report_error(report, "pool class", "ceph osd erasure-code-profile ls", "class %s: %s", name,
+                     failure());
+        return;
+    }
+    if (class.crush_rule &&
+        cluster_mon_command(
+            cluster,
+            json_pack("{s:s, s:s}", "prefix", "osd crush rule dump", "name", class.crush_rule),
+            NULL) < 0)
+        report_error(report, "crush rule", "ceph osd crush rule ls", "class %s: %s", name,
+                     failure());
+
+    if (budget.used + budget.per_pool > budget.total)
+        report_warning(report, "pg budget", "lower the class's \"pg num\", or add OSDs",
+                       "there are no placement groups for another pool of class %s", name);
+    else if (budget.per_pool > 0)
+        report_ok(report, "pg budget", "enough for %" PRIu64 " more pools of class %s",
+                  (budget.total - budget.used) / budget.per_pool, name);
+}
+
+/* Either answer is sound, and the monitors' own ceph.conf, which cannot be seen, has the last word.
+ */
+static void check_deletion(struct cluster *cluster, struct report *report)
+{
+    static const char option[] = "mon_allow_pool_delete";
+    json_auto_t *central = NULL;
+    char local[8] = "";
+    rados_conf_get(cluster->rados, option, local, sizeof local);
+    cluster_mon_command(
+        cluster, json_pack("{s:s, s:s, s:s}", "prefix", "config get", "who", "mon", "key", option),
+        &central);
+    if (text_equal(local, "true") || json_is_true(central) ||
+        text_equal(json_string_value(central), "true"))
+        report_ok(report, "pool deletion", "%s is set, so a rebalance removes emptied pools",
+                  option);
+    else
+        report_ok(report, "pool deletion",
+                  "%s seems unset, so emptied pools are kept for later use", option);
+}
+
+static void check_setup(const struct config *config, struct report *report)
+{
+    AUTO(cluster) *cluster = NULL;
+    if (cluster_connect(config, true, &cluster) != 0)
+        return; /* check_status() has said so */
+    checkup_cluster(config, cluster, report);
+    if (!config_find(config, "pool-class", POOL_CLASS_DEFAULT))
+        check_class(config, cluster, POOL_CLASS_DEFAULT, report);
+    for (const struct config_section *class = NULL;
+         (class = config_next(config, "pool-class", class));)
+        check_class(config, cluster, config_name(class), report);
+    check_deletion(cluster, report);
+}
+
+const struct checkup placement_checkup = {"placement", check_status, check_setup};
