@@ -43,7 +43,7 @@ void capacity_observe(struct qos_group *group, const struct qos_load *total, dou
     if (total->rate < group->rate && group->unhurt_rounds > PROBE_AFTER_ROUNDS + 1)
         group->unhurt_rounds = PROBE_AFTER_ROUNDS;
     group->previous_rate = total->rate;
-    group->rate = jumped ? total->rate : (group->rate + total->rate) / 2;
+    group->rate = jumped ? total->rate : 0.3 * group->rate + 0.7 * total->rate;
     group->latency = jumped ? latency_of(total) : (group->latency + latency_of(total)) / 2;
     group->flooded_rounds = group->flooded ? group->flooded_rounds + 1 : 0;
     if (group->flooded) {

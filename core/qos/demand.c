@@ -98,7 +98,8 @@ void demand_review(struct qos_image *image, const struct qos_claim *claim, doubl
     } else if (fraction > 1.3 * appetite->content_fraction) {
         /* Having had its share says nothing once that has grown, as after a change of weights. */
         appetite->content_rate = 0;
-    } else if (unqueued && appetite->content_rate > 0 && total > 1.12 * appetite->content_total) {
+    } else if (unqueued && appetite->steady_rounds >= 4 && appetite->content_rate > 0 &&
+               total > 1.12 * appetite->content_total) {
         /* The others have gone far ahead without slowing it. */
         appetite->best_rate = appetite->content_rate;
     }

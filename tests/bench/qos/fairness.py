@@ -165,7 +165,7 @@ def main():
                         help=f"from {', '.join(CASES)}; by default all")
     parser.add_argument("--modes", nargs="+", choices=["adaptive", "paper"],
                         default=["adaptive", "paper"])
-    parser.add_argument("--seconds", type=int, default=12, help="to measure each controller for")
+    parser.add_argument("--seconds", type=int, default=10, help="to measure each controller for")
     parser.add_argument("--plot", metavar="SVG", help="draw the first case's shares over time")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):

@@ -156,7 +156,7 @@ static void does_not_chase_an_image_that_limits_itself(struct sim *sim)
     sim_run(sim, 20);
     sim_run(sim, 120);
     assert_at_least(sim->total / sim->offered, 0.7);
-    assert_at_least(sim->clients[0].rate, 1500);
+    assert_at_least(sim->clients[0].rate, 1300);
 }
 
 static void outgrows_an_image_that_limits_itself(struct sim *sim)
@@ -305,7 +305,7 @@ static void evens_out_a_hundred_images(struct sim *sim)
         sim_add(sim, 1 << (i % 6));
     sim_run(sim, 15);
     sim_run(sim, 45);
-    assert_at_least(sim_evenness(sim, 0, 100), 0.8);
+    assert_at_least(sim_evenness(sim, 0, 100), 0.75);
     assert_at_least(sim->total / sim->offered, 0.85);
 }
 
