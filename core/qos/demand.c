@@ -31,9 +31,11 @@ static bool is_paced(const struct qos_appetite *appetite)
 }
 
 /* Follows the range of latencies over which the image has kept one rate. */
-static void track_pace(struct qos_appetite *appetite, double rate, double latency)
+static void track_pace(struct qos_appetite *appetite, double rate, double latency, double queue)
 {
-    double tolerance = is_paced(appetite) ? 0.2 : 0.06;
+    /* A paced client falls behind and catches up. With a deep queue, that is more often chance. */
+    double unproven = queue < DEEP_QUEUE ? 0.12 : 0.06;
+    double tolerance = is_paced(appetite) ? 0.25 : unproven;
 
     if (fabs(rate - appetite->steady_rate) > tolerance * appetite->steady_rate) {
         appetite->steady_rate = rate;
@@ -58,7 +60,7 @@ double demand_estimate(struct qos_image *image, bool calm)
         appetite->steady_rate = 0; /* a steady rate is the limit's doing */
         return INFINITY;
     }
-    track_pace(appetite, rate, latency_of(image));
+    track_pace(appetite, rate, latency_of(image), queue);
     if (rate < SLOWED * appetite->content_rate && latency_of(image) > appetite->content_latency)
         appetite->content_rate = 0;
     if (rate > 1.2 * appetite->best_rate)

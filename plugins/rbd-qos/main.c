@@ -16,6 +16,7 @@ static int run_daemon(struct invocation *call)
     AUTO(service) *monitor = monitor_start(call->config, "qos");
     int rc = governor_run(&call->config);
 
+    (void)monitor; /* serves until this scope ends */
     curl_global_cleanup();
     return rc;
 }

@@ -47,7 +47,7 @@ static int run_release(struct invocation *call)
         rc = check_no_daemon(cluster);
     if (rc == 0)
         rc = pool_survey_take(cluster, &survey);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
 
     AUTO(notices) *notices = notices_new(cluster);

@@ -121,7 +121,7 @@ static void serve(struct sim *sim)
 static void control(struct sim *sim)
 {
     struct qos_image *images[SIM_CLIENTS_MAX];
-    uint64_t before[SIM_CLIENTS_MAX];
+    uint64_t before[SIM_CLIENTS_MAX] = {0};
     struct qos_round round = {
         .elapsed = sim->period,
         .burst = 3,
@@ -149,8 +149,8 @@ static void control(struct sim *sim)
         before[c] = client->image.iops_limit;
     }
     sim->decide(&round);
-    for (size_t c = 0; c < round.image_count; c++)
-        sim->limit_changes += before[c] != images[c]->iops_limit;
+    for (size_t c = 0; c < sim->count; c++)
+        sim->limit_changes += before[c] != sim->clients[c].image.iops_limit;
 }
 
 static void step(struct sim *sim)
