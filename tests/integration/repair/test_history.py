@@ -17,6 +17,7 @@ import requests
 from harness.contents import snapshot
 from harness.history import Operation, body_of, violations
 from harness.mirror import Account, Mirror, free_port
+from harness.sandbox import wait_for
 
 SEEDS = [int(seed) for seed in os.environ.get("TENANTRY_HISTORY_SEEDS", "1").split()]
 ROUNDS = int(os.environ.get("TENANTRY_HISTORY_ROUNDS", "1"))
@@ -91,7 +92,10 @@ class Trial:
                 token = None
 
     def pause(self, least, most):
+        """Longer on a slow machine, so that every phase has some operations."""
+        enough = len(self.history) + 2 * CLIENTS
         time.sleep(self.random.uniform(least, most))
+        wait_for(lambda: len(self.history) >= enough, "the clients to get on")
 
     def kill_shim(self):
         index = self.random.randrange(len(self.shims))
