@@ -15,8 +15,8 @@ const char *const fuzz_seeds[] = {
     "COPY http://host/v1.0/AUTH_a/c/o\nDestination: d/p%20q\nDestination-Account: AUTH_b",
     "POST /v1/AUTH_a?bulk-delete\nContent-Type: text/plain\nContent-Length: 4",
     "DELETE /v1/AUTH_a/c/o?multipart-manifest=delete&version-id=1\nX-Storage-Token: t",
-    "GET /v1/AUTH_a/c/o?temp_url_sig=sha1:AAAAAAAAAAAAAAAAAAAAAAAAAAA=&temp_url_ip_range=10.0.0.0/8"
-    "&temp_url_expires=2030-01-01T00:00:00Z&temp_url_prefix=o",
+    ("GET /v1/AUTH_a/c/o?temp_url_sig=sha1:AAAAAAAAAAAAAAAAAAAAAAAAAAA=&temp_url_prefix=o"
+     "&temp_url_expires=2030-01-01T00:00:00Z&temp_url_ip_range=10.0.0.0/8"),
     "GET /auth/v1.0\nX-Auth-User: a:b\nX-Auth-Key: k\nHost: h",
     "GET /info",
     NULL,

@@ -14,9 +14,9 @@ _OWN_HEADERS = ("date", "last-modified", "x-timestamp", "x-put-timestamp", "x-tr
 
 def put_large_object(account, path, segments):
     """Stores each of `segments`, a mapping of paths to bytes, and then their manifest."""
-    for name, data in segments.items():
-        account.put(name, data)
-    account.put(path, json.dumps([{"path": name} for name in segments]),
+    manifest = [{"path": name, "etag": account.put(name, data).headers["Etag"],
+                 "size_bytes": len(data)} for name, data in segments.items()]
+    account.put(path, json.dumps(manifest),
                 query={"multipart-manifest": "put"}, headers={"Content-Type": "video/mp4"})
 
 

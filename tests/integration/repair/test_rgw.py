@@ -48,13 +48,13 @@ def assert_samples(account, box):
 
 
 def test_writes_reach_both_and_either_serves_them(mirror):
-    shim = mirror.start_shim()
+    shim = mirror.start_shim(timeout=20)
     mirror.wait_until_repaired()
     client, box = Account.log_in(shim.url, *USER), mirror.box
     put_samples(client, box)
+    assert mirror.hints() == []
     for account in mirror.direct.values():
         assert_samples(account, box)
-    mirror.wait_until_repaired()
     assert mirror.rais("scrub", "--deep", f"AUTH_test/{box}")["objects"] == 7
 
     mirror.faults["a"].drop()
