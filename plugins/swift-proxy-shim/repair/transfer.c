@@ -14,8 +14,6 @@
 
 /* A cluster looks at every segment before it takes a manifest. */
 #define MANIFEST_PATIENCE 300.0
-/* RGW shows a manifest as an empty object with this header. */
-#define RGW_MANIFEST_MARK "X-Object-Meta-Static-Large-Object"
 /* The most that is sent between two looks at the rate limit. */
 #define PIECE ((size_t)64 << 10)
 
@@ -214,7 +212,8 @@ static int copy_object(struct transfer_order *order)
             headers_add(&headers, field->name, field->value);
     if (object_is_manifest(&from->response))
         return copy_manifest(order, from, &headers);
-    if (headers_get(&from->response, RGW_MANIFEST_MARK) &&
+    /* RGW shows a manifest as an empty object. */
+    if (headers_get(&from->response, RGW_LARGE_OBJECT) &&
         header_number(headers_get(&from->response, "Content-Length")) == 0)
         return fail(-EPERM,
                     "it is a static large object, and cluster %s (Ceph RGW) does not show its "
