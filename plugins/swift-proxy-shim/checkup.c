@@ -8,6 +8,7 @@
 
 #include "core/base/units.h"
 #include "plugins/common/clock.h"
+#include "plugins/swift-proxy-shim/choice/findings.h"
 #include "plugins/swift-proxy-shim/cluster/service.h"
 #include "plugins/swift-proxy-shim/front/token.h"
 #include "plugins/swift-proxy-shim/repair/records.h"
@@ -57,6 +58,8 @@ static void status(const struct config *config, struct report *report)
     report_summary(report, "clusters up to date: %zu of %u; instances: %.0f", good,
                    job->mirror->count, json_number_at(rais, "instances"));
     report_detail(report, "rais", rais);
+    if (job->standing.reachable)
+        sla_add_findings(job->mirror, job->standing.reachable, report);
     calls_release();
 }
 

@@ -126,6 +126,9 @@ static void collect_on(void *argument, unsigned i)
     struct round *round = argument;
     struct cluster *cluster = &round->mirror->clusters[i];
     json_auto_t *page = NULL;
+
+    if (!(round->where & cluster->bit))
+        return;
     int error = list_reports(cluster, &page);
 
     for (size_t n = 0; !error && n < json_array_size(page); n++) {
@@ -143,10 +146,10 @@ static void collect_on(void *argument, unsigned i)
     }
 }
 
-int bulletin_collect(struct mirror *mirror, json_t **reports)
+int bulletin_collect(struct mirror *mirror, cluster_set where, json_t **reports)
 {
     json_auto_t *found = json_object();
-    struct round round = {mirror, .found = found};
+    struct round round = {mirror, where, .found = found};
     AUTO_STRINGS struct strings names = {0};
 
     tasks_run(mirror->count, collect_on, &round);

@@ -20,9 +20,9 @@ void bulletin_sweep(struct mirror *mirror, cluster_set where);
 
 /*
  * An array with the newest report of each instance that has stored one in the last three minutes,
- * sorted by name. It fails only if no mirror answers, or a later release wrote a report.
+ * sorted by name. It fails only if none of `where` answers, or a later release wrote a report.
  */
-int bulletin_collect(struct mirror *mirror, json_t **reports);
+int bulletin_collect(struct mirror *mirror, cluster_set where, json_t **reports);
 
 /* `tenantry rais sla`, which shows them. */
 extern const struct command rais_sla_command;

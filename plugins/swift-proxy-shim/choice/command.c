@@ -136,7 +136,7 @@ static int run_sla(struct invocation *call)
     int error = mirror_load(call->config, &mirror);
 
     if (!error)
-        error = bulletin_collect(mirror, &reports);
+        error = bulletin_collect(mirror, mirror->all, &reports);
     calls_release();
     if (error)
         return error;

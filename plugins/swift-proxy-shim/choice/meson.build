@@ -2,6 +2,7 @@ choice_sources = files(
   'bulletin.c',
   'choice.c',
   'command.c',
+  'findings.c',
   'judge.c',
   'meter.c',
   'metrics.c',

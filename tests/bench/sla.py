@@ -1,0 +1,172 @@
+"""Measures the choice of cluster, on real clusters behind proxies that slow them.
+
+usage: /usr/bin/python3 tests/bench/sla.py [paper|paper-reads|slow-mirror]... [--seconds N]
+
+paper is the experiment of the PoSLAM paper, shortened: standard clients write without pause, two
+premium ones join them, and it is run once with a fixed policy and once with adaptation. paper-reads
+is the same with reads from three mirrors. It uses this checkout's sandbox.
+"""
+import argparse
+import concurrent.futures
+import os
+import statistics
+import sys
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
+from harness.mirror import Account, Mirror  # noqa: E402
+from harness.sandbox import Sandbox, unique  # noqa: E402
+
+MB = 1 << 20
+# The paper gives its limits, and of its nodes only that they were just enough for four clients.
+SPEEDS = {"a": 16 * MB, "b": 28 * MB, "c": 10 * MB}
+LIMITS = {"standard": 9 * MB, "premium": 11 * MB}
+SECTIONS = """
+[tenantry.sla.standard]
+accounts = {standard}
+min {direction} rate = {standard_limit}
+min transfer size = 0
+alert limit = 4
+[tenantry.sla.premium]
+accounts = {premium}
+min {direction} rate = {premium_limit}
+min transfer size = 0
+alert limit = 2
+priority = 2
+"""
+ONE_COPY = "[tenantry.policy.one]\nclusters = a, b, c\ndata = 1\nparity = 0\n"
+# The paper's timetable, in hours. The premium clients' three hours take --seconds.
+TIMETABLE = 2 * [("standard", 0, 5.5), ("standard", 0.5, 5.5), ("premium", 1.5, 4.5),
+                 ("standard", 4.5, 5.5)]
+
+
+def timed(action, *arguments):
+    began = time.monotonic()
+    action(*arguments)
+    return time.monotonic() - began
+
+
+class Experiment:
+    """One run. The clients themselves time each transfer."""
+
+    def __init__(self, mirror, options, direction, adapts):
+        self.hour, self.direction = options.seconds / 3, direction
+        self.data = os.urandom(int(3 * MB * options.scale))
+        self.limits = {name: int(limit * options.scale) for name, limit in LIMITS.items()}
+        accounts = {name: unique(f"AUTH_{name}") for name in LIMITS}
+        mirror.more = SECTIONS.format(
+            direction=direction, **accounts,
+            **{f"{name}_limit": limit for name, limit in self.limits.items()})
+        mirror.more += ONE_COPY if direction == "write" else ""
+        shim = mirror.start_shim(choice="snp", sla_adapt=adapts, sla_window=max(self.hour, 1),
+                                 sla_interval=max(self.hour / 12, 0.1))
+        self.clients = {name: Account.log_in(shim.url, "tenantry:service", mirror.key, account)
+                        for name, account in accounts.items()}
+        for client in self.clients.values():
+            client.put("box", headers={"X-Rais-Policy": "one"} if direction == "write" else {})
+            if direction == "read":
+                client.put("box/file", self.data)
+        for name, speed in SPEEDS.items():
+            mirror.faults[name].bandwidth(speed * options.scale, path="^(?!.*/tenantry-hints)")
+        self.began = time.monotonic()
+
+    def work(self, shift):
+        """Returns the profile, and for each transfer the hour of its start and its rate."""
+        profile, start, end = shift
+        client, transfers = Account(self.clients[profile].url, self.clients[profile].token), []
+        time.sleep(start * self.hour)
+        while (hour := (time.monotonic() - self.began) / self.hour) < end:
+            seconds = (timed(client.get, "box/file") if self.direction == "read" else
+                       timed(client.put, unique("box/file"), self.data))
+            transfers.append((hour, len(self.data) / seconds))
+        return profile, transfers
+
+    def run(self):
+        """By profile, the violations and the transfers while the premium clients were there."""
+        counts = {profile: [0, 0] for profile in LIMITS}
+        with concurrent.futures.ThreadPoolExecutor(len(TIMETABLE)) as pool:
+            for profile, transfers in pool.map(self.work, TIMETABLE):
+                rates = [rate for hour, rate in transfers if 1.5 <= hour < 4.5]
+                counts[profile][0] += sum(rate < self.limits[profile] for rate in rates)
+                counts[profile][1] += len(rates)
+        return counts
+
+
+def paper(sandbox, options, direction="write"):
+    print(f"| Policy | Premium {direction}s too slow | The shim's alerts for them "
+          f"| Standard {direction}s too slow |\n|---|---|---|---|")
+    violations = {}
+    for policy in "fixed", "adaptive":
+        with Mirror(sandbox, "abc", timeout=30, repair="false") as mirror:
+            counts = Experiment(mirror, options, direction, policy == "adaptive").run()
+            report, = mirror.rais("sla")["instances"]
+        alerts = report["profiles"][1][direction]["alerts"]
+        violations[policy] = counts["premium"][0]
+        print("| {} | {} of {} | {} | {} of {} |".format(policy, *counts["premium"], alerts,
+                                                         *counts["standard"]), flush=True)
+    print("Maximal rates as measured, in MB/s:", ", ".join(
+        f"{(each[direction]['max_rate'] or 0) / MB:.1f} of "
+        f"{SPEEDS[each['name']] * options.scale / MB:g}" for each in report["clusters"]))
+    assert violations["fixed"], "the fixed policy had no violations to cut"
+    print(f"Adaptation cut the premium clients' violations by "
+          f"{1 - violations['adaptive'] / violations['fixed']:.0%}.")
+
+
+def read_for(client, name, clients, seconds):
+    def work(_):
+        own, times, end = Account(client.url, client.token), [], time.monotonic() + seconds
+        while time.monotonic() < end:
+            times.append(timed(own.get, name))
+        return times
+
+    with concurrent.futures.ThreadPoolExecutor(clients) as pool:
+        return sum(pool.map(work, range(clients)), [])
+
+
+def slow_mirror(sandbox, options):
+    """The first mirror is the slow one. The baseline is a shim that always reads the other."""
+    print("| Size | Clients | The fast mirror's median | Median by SNP / that "
+          "| Reads from the slow one |\n|---|---|---|---|---|")
+    with Mirror(sandbox, timeout=30, repair="false") as mirror:
+        sides = {"fast": mirror.client(mirror.start_shim(choice="order", mirrors="b, a")),
+                 "snp": mirror.client(mirror.start_shim(choice="snp"))}
+        sides["snp"].put("box")
+        for label, size in ("8K", 8192), ("1M", MB):
+            sides["fast"].put(f"box/{label}", os.urandom(size))
+        slow = mirror.faults["a"]
+        slow.delay(0.1)
+        for label, clients in ("8K", 1), ("8K", 4), ("1M", 1), ("1M", 4):
+            times = {side: [] for side in sides}
+            slow.requests.clear()
+            for side in 3 * ["fast", "snp", "snp", "fast"]:
+                times[side] += read_for(sides[side], f"box/{label}", clients, 0.3)
+            fast, snp = (statistics.median(times[side]) for side in sides)
+            print(f"| {label} | {clients} | {fast * 1000:.1f} ms | {snp / fast:.2f} "
+                  f"| {len(slow.seen('GET', '/box/'))} of {len(times['snp'])} |", flush=True)
+
+
+CASES = {"paper": paper, "paper-reads": lambda *both: paper(*both, "read"),
+         "slow-mirror": slow_mirror}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__,
+                                     formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("cases", nargs="*", metavar="CASE", default=list(CASES))
+    parser.add_argument("--seconds", type=float, default=21, help="of the premium clients' stay")
+    parser.add_argument("--scale", type=float, default=1,
+                        help="of all rates and the files' 3 MB; lower it for a weak machine")
+    options = parser.parse_args()
+    if not set(options.cases) <= set(CASES):
+        parser.error(f"the cases are {', '.join(CASES)}")
+    sandbox = Sandbox()
+    try:
+        for case in options.cases:
+            CASES[case](sandbox, options)
+    finally:
+        sandbox.close()
+
+
+if __name__ == "__main__":
+    main()
