@@ -2,9 +2,9 @@
 
 usage: /usr/bin/python3 tests/bench/sla.py [paper|paper-reads|slow-mirror]... [--seconds N]
 
-paper is the experiment of the PoSLAM paper, shortened: standard clients write without pause, two
-premium ones join them, and it is run once with a fixed policy and once with adaptation. paper-reads
-is the same with reads from three mirrors. It uses this checkout's sandbox.
+paper is the experiment of the PoSLAM paper, shortened: four standard clients write without pause,
+two premium ones join them, and it is run once with a fixed policy and once with adaptation.
+paper-reads is the same with reads from three mirrors. It uses this checkout's sandbox.
 """
 import argparse
 import concurrent.futures
@@ -36,9 +36,8 @@ alert limit = 2
 priority = 2
 """
 ONE_COPY = "[tenantry.policy.one]\nclusters = a, b, c\ndata = 1\nparity = 0\n"
-# The paper's timetable, in hours. The premium clients' three hours take --seconds.
-TIMETABLE = 2 * [("standard", 0, 5.5), ("standard", 0.5, 5.5), ("premium", 1.5, 4.5),
-                 ("standard", 4.5, 5.5)]
+PREMIUM_START = 4
+TIMETABLE = 2 * [("standard", 0), ("standard", PREMIUM_START / 3), ("premium", PREMIUM_START)]
 
 
 def timed(action, *arguments):
@@ -51,16 +50,18 @@ class Experiment:
     """One run. The clients themselves time each transfer."""
 
     def __init__(self, mirror, options, direction, adapts):
-        self.hour, self.direction = options.seconds / 3, direction
-        self.data = os.urandom(int(3 * MB * options.scale))
+        # In the paper the premium clients stay for three hours, and the window is one.
+        self.direction, self.premium_end = direction, PREMIUM_START + options.seconds
+        window = max(options.seconds / 3, 1)
+        self.data = os.urandom(int(4 * MB * options.scale))
         self.limits = {name: int(limit * options.scale) for name, limit in LIMITS.items()}
         accounts = {name: unique(f"AUTH_{name}") for name in LIMITS}
         mirror.more = SECTIONS.format(
             direction=direction, **accounts,
             **{f"{name}_limit": limit for name, limit in self.limits.items()})
         mirror.more += ONE_COPY if direction == "write" else ""
-        shim = mirror.start_shim(choice="snp", sla_adapt=adapts, sla_window=max(self.hour, 1),
-                                 sla_interval=max(self.hour / 12, 0.1))
+        shim = mirror.start_shim(choice="snp", sla_adapt=adapts, sla_window=window,
+                                 sla_interval=max(window / 12, 0.1))
         self.clients = {name: Account.log_in(shim.url, "tenantry:service", mirror.key, account)
                         for name, account in accounts.items()}
         for client in self.clients.values():
@@ -68,18 +69,18 @@ class Experiment:
             if direction == "read":
                 client.put("box/file", self.data)
         for name, speed in SPEEDS.items():
-            mirror.faults[name].bandwidth(speed * options.scale, path="^(?!.*/tenantry-hints)")
+            mirror.faults[name].bandwidth(speed * options.scale, path="/tenantry-shards" if direction == "write" else "/box/")
         self.began = time.monotonic()
 
     def work(self, shift):
-        """Returns the profile, and for each transfer the hour of its start and its rate."""
-        profile, start, end = shift
+        """Returns the profile, and for each transfer the time of its start and its rate."""
+        profile, start = shift
         client, transfers = Account(self.clients[profile].url, self.clients[profile].token), []
-        time.sleep(start * self.hour)
-        while (hour := (time.monotonic() - self.began) / self.hour) < end:
+        time.sleep(start)
+        while (now := time.monotonic() - self.began) < self.premium_end:
             seconds = (timed(client.get, "box/file") if self.direction == "read" else
                        timed(client.put, unique("box/file"), self.data))
-            transfers.append((hour, len(self.data) / seconds))
+            transfers.append((now, len(self.data) / seconds))
         return profile, transfers
 
     def run(self):
@@ -87,7 +88,7 @@ class Experiment:
         counts = {profile: [0, 0] for profile in LIMITS}
         with concurrent.futures.ThreadPoolExecutor(len(TIMETABLE)) as pool:
             for profile, transfers in pool.map(self.work, TIMETABLE):
-                rates = [rate for hour, rate in transfers if 1.5 <= hour < 4.5]
+                rates = [rate for start, rate in transfers if start >= PREMIUM_START]
                 counts[profile][0] += sum(rate < self.limits[profile] for rate in rates)
                 counts[profile][1] += len(rates)
         return counts
@@ -154,9 +155,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__,
                                      formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", metavar="CASE", default=list(CASES))
-    parser.add_argument("--seconds", type=float, default=21, help="of the premium clients' stay")
+    parser.add_argument("--seconds", type=float, default=36, help="of the premium clients' stay")
     parser.add_argument("--scale", type=float, default=1,
-                        help="of all rates and the files' 3 MB; lower it for a weak machine")
+                        help="of all rates and the files' 4 MB; lower it for a weak machine")
     options = parser.parse_args()
     if not set(options.cases) <= set(CASES):
         parser.error(f"the cases are {', '.join(CASES)}")

@@ -55,13 +55,13 @@ def test_a_burst_is_spread_and_measured(mirror):
 def test_the_maximal_rate_is_learnt_and_survives_a_reload(mirror):
     shim = mirror.start_shim()
     client = mirror.open(shim)
-    client.put("box/x", bytes(MB // 2))
-    mirror.faults["a"].bandwidth(MB, method="GET", path="/box/")
-    read(client, 12)
+    client.put("box/x", bytes(MB // 4))
+    mirror.faults["a"].bandwidth(MB // 8, method="GET", path="/box/")
+    read(client, 8)
     assert mirror.served("GET")["a"] <= 2
     mirror.reload(shim)
     slow, quick = (each["read"]["max_rate"] for each in mirror.report()["clusters"])
-    assert slow < 1.1 * MB and slow < quick
+    assert slow < 1.1 * MB / 8 and slow < quick
 
 
 def test_tape_is_read_only_for_what_it_has_on_disk(mirror):

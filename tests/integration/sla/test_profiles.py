@@ -4,6 +4,7 @@ import time
 
 import pytest
 
+from harness.mirror import Account, free_port
 from harness.sandbox import unique, wait_for
 
 MB = 1 << 20
@@ -67,7 +68,8 @@ def test_lower_profiles_give_way_and_come_back(mirror, gold):
         max read latency = 1ms
         alert limit = 1
     """
-    shim = mirror.start_shim(sla_window="1h")
+    address = f"127.0.0.1:{free_port()}"
+    shim = mirror.start_shim(sla_window="1h", metrics_listen=address)
     clients = {name: mirror.open(shim, name) for name in (top, gold, mirror.account)}
     mirror.faults["a"].delay(0.01, method="GET", path="/box/")
     mirror.faults["b"].delay(0.3, method="GET", path="/box/")
@@ -84,6 +86,13 @@ def test_lower_profiles_give_way_and_come_back(mirror, gold):
     assert "SLA profile gold is above its limit of alerts on reads" in shim.output()
     plain = mirror.profile(None)
     assert plain["coefficients"][:2] == [-1, 1] and plain["read"]["giving_way"]
+    assert {
+        'tenantry_swift_sla_violated{profile="gold",direction="read"} 1',
+        'tenantry_swift_sla_alerts_total{profile="gold",direction="read"} 5',
+        'tenantry_swift_sla_coefficient{profile="",direction="read"} -1',
+    } <= set(Account(f"http://{address}", None).get("metrics").text.splitlines())
+    status = mirror.sandbox.run("tenantry-swift", "status", "-c", shim.conf).stdout
+    assert "profile gold is violated" in status
 
     mirror.reload(shim, sla_window="1s")
     wait_for(lambda: not mirror.profile(None)["read"]["giving_way"], "it to come back")
