@@ -1,0 +1,81 @@
+"""Shards on S3: Ceph's RGW and Swift's s3api, which check every signature."""
+import contextlib
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+import requests
+
+from harness.sandbox import unique
+from harness.stripes import SHARDS, noise
+
+LARGE = noise(14_000_000)
+
+
+def add_rgw(stripes, name):
+    sandbox, user = stripes.sandbox, unique("s3")
+    sandbox.up("rgw")
+    sandbox.run("radosgw-admin", "-n", "client.rgw", "user", "create", "--uid", user,
+                "--display-name", user, "--access-key", user, "--secret", stripes.key)
+    stripes.add_cluster(name, sandbox.env["RGW"], protocol="s3",
+                        **{"service user": user, "shard container": user})
+
+
+@pytest.mark.parametrize("service", ["s3api", "rgw"])
+def test_shards_on_s3(stripes, service):
+    add_rgw(stripes, "s") if service == "rgw" else stripes.add_s3api("s")
+    stripes.policies["stripe"].update({"clusters": "a, b, s", "min shards": 3})
+    user, s3 = stripes.open(), stripes.faults["s"]
+
+    s3.status(503, method="PUT", path="partNumber=2", times=2)
+    s3.lose_response(method="POST", path="uploadId", times=1)
+    user.put("box/small", b"tiny")
+    user.put("box/large", LARGE)
+    assert len(s3.seen("PUT", "partNumber=1")) == 1 and len(s3.seen("PUT", "partNumber=2")) == 3
+    down = stripes.faults["a"].drop(path=SHARDS)
+    assert user.get("box/small").content == b"tiny"
+    assert user.get("box/large").content == LARGE
+    assert user.get("box/large", headers={"Range": "bytes=-5"}).content == LARGE[-5:]
+    down.lift()
+
+    gate = s3.hold(method="PUT", path="partNumber=2")
+    with ThreadPoolExecutor() as pool, contextlib.suppress(requests.RequestException):
+        put = pool.submit(user.put, "box/killed", LARGE)
+        gate.wait()
+        user.session = requests.Session()
+        user.delete("box/small")
+        stripes.shim.kill()
+        put.result()
+    s3.drop(method="PUT")
+    counts = stripes.rais("repair", "--deep")["shards"]
+    assert s3.seen("DELETE", "uploadId") and counts["collected"] >= 2
+    s3.clear()
+    counts = stripes.rais("scrub")["shards"]
+    assert (counts["objects"], counts["orphans"]) == (1, 0)
+
+
+def test_listings_are_paged(stripes):
+    """Foreign keys fill more than a page, and the orphan behind them must still be found."""
+    add_rgw(stripes, "s")
+    stripes.policies["stripe"] = {"clusters": "s", "data": 1, "parity": 0}
+    user = stripes.open()
+    user.put("box/orphan", b"x")
+    user.delete("box/orphan")
+    prefix = stripes.faults["s"].seen("PUT", "/v1/")[-1].path.rsplit("/", 3)[0]
+    bucket = stripes.sections["s"]["shard container"]
+    urls = "".join(f'url = "{stripes.sandbox.env["RGW"]}{prefix}/-{number}"\n'
+                   for number in range(1001))
+    stripes.sandbox.run("curl", "-sSf", "--parallel", "--parallel-max", "8", "-X", "PUT",
+                        "--aws-sigv4", "aws:amz:us-east-1:s3", "-H", "Content-Length: 0", "-H",
+                        "x-amz-content-sha256: UNSIGNED-PAYLOAD", "-K", "-",
+                        input=f'user = "{bucket}:{stripes.key}"\n{urls}')
+    assert stripes.rais("scrub")["shards"]["orphans"] == 1
+    assert stripes.faults["s"].seen("GET", "[&?]marker=v1")
+
+
+def test_wrong_credentials_are_named(stripes):
+    stripes.add_s3api("s")
+    stripes.sections["s"]["service user"] = "test:tester"
+    stripes.policies["stripe"] = {"clusters": "s", "data": 1, "parity": 0}
+    stripes.open().put("box/data", b"x", expect=503)
+    assert "SignatureDoesNotMatch" in stripes.shim.output()
+    assert stripes.key not in stripes.shim.output()
