@@ -17,8 +17,9 @@ Entries = list[tuple[str, str]]
 
 def ask(program: str, command: str = "") -> str:
     """The help of a command; empty if it is in another program, which has its own page."""
+    environment = {**os.environ, "PATH": os.devnull, "ASAN_OPTIONS": "detect_leaks=0"}
     done = subprocess.run([program, *command.split(), "--help"], capture_output=True, text=True,
-                          env={**os.environ, "PATH": os.devnull}, check=False)
+                          env=environment, check=False)
     return done.stdout if done.returncode == 0 else ""
 
 

@@ -1,0 +1,42 @@
+"""The rpms, and a plain `meson install` without Ceph."""
+import re
+
+from harness.sandbox import ROOT, unique
+
+PROGRAMS = ["tenantry", "tenantry-docker", "tenantry-placement", "tenantry-qos", "tenantry-swift"]
+
+
+def test_rpmlint_finds_nothing(sandbox, rpms):
+    sandbox.run("rpmlint", "--strict", "--rpmlintrc", ROOT / "packaging/rpm/rpmlintrc", *rpms,
+                timeout=600)
+
+
+def test_the_programs_of_the_rpms_run(sandbox, ceph, rpms, tmp_path):
+    for rpm in rpms:
+        if not rpm.name.endswith(".src.rpm"):
+            sandbox.run("sh", "-c", 'rpm2cpio "$1" | cpio -id', "-", rpm, cwd=tmp_path)
+        if re.match(r"tenantry(-swift)?-\d.*(?<!src)\.rpm", rpm.name):
+            needs = sandbox.run("rpm", "--dbpath", tmp_path / "database", "-qp", "--requires", rpm)
+            assert "libjansson" in needs.stdout and not re.search("rados|rbd|ceph", needs.stdout)
+    [library] = tmp_path.glob("usr/lib*/libtenantry.so.1")
+    env = {"PATH": str(tmp_path / "usr/bin"), "LD_LIBRARY_PATH": str(library.parent)}
+    assert sorted(path.name for path in (tmp_path / "usr/bin").iterdir()) == PROGRAMS
+    for program in PROGRAMS:
+        assert sandbox.run(program, "--version", env=env).stdout.startswith(program + " ")
+
+    path = unique("rpm")
+    sandbox.run("tenantry", "tenant", "add", path, env=env)
+    assert sandbox.json("tenantry", "tenant", "where", path, env=env)[0]["pool"] in ceph.list_pools()
+    sandbox.run("tenantry", "tenant", "rm", path, env=env)
+    sandbox.json("tenantry", "volume", "ls", env=env)
+
+
+def test_meson_installs_a_swift_node_under_any_prefix(sandbox, clone, tmp_path):
+    build, prefix = tmp_path / "build", tmp_path / "prefix"
+    sandbox.run("meson", "setup", build, clone, f"--prefix={prefix}", "--buildtype=plain",
+                "-Dceph=disabled", "-Dtests=disabled")
+    sandbox.run("meson", "install", "-C", build, timeout=1800)
+    assert sorted(path.name for path in prefix.glob("bin/*")) == ["tenantry", "tenantry-swift"]
+    [unit] = prefix.glob("lib/systemd/system/*.service")
+    assert f"ExecStart={prefix}/bin/tenantry-swift " in unit.read_text()
+    sandbox.run(prefix / "libexec/tenantry/plugin-enabled", "swift")
