@@ -42,13 +42,21 @@ build() {
     log=$(ninja -C "$BUILD" 2>&1) || die "$log"
 }
 
-# Gives this script a sandbox of its own, which is removed however the script ends.
+# Gives this script a sandbox of its own. That, and any named $TENANTRY_SANDBOX-SUFFIX, are removed
+# however the script ends.
 use_private_sandbox() {
     TENANTRY_SANDBOX=$(mktemp -d "${TMPDIR:-/tmp}/tenantry-XXXXXX")
     export TENANTRY_SANDBOX
-    trap 'trap "" INT TERM HUP; end_jobs; "$ROOT/scripts/sandbox" down' EXIT
+    trap 'trap "" INT TERM HUP; end_jobs; remove_private_sandboxes' EXIT
     trap 'exit 130' INT
     trap 'exit 143' TERM HUP
+}
+
+remove_private_sandboxes() {
+    local folder
+    for folder in "$TENANTRY_SANDBOX"{,-*}; do
+        TENANTRY_SANDBOX=$folder "$ROOT/scripts/sandbox" down
+    done
 }
 
 end_jobs() {

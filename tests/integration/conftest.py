@@ -1,11 +1,25 @@
-"""Fixtures for every integration test. Tests share one sandbox, and leave its parts running."""
+"""Fixtures for every integration test.
+
+The tests of a folder run in order in one process. Each process has a sandbox of its own, whose
+parts the tests leave running.
+"""
+import os
+
 import pytest
 
 from harness.sandbox import Sandbox
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+
+
 @pytest.fixture(scope="session")
-def sandbox():
+def sandbox(worker_id):
+    if worker_id != "master":
+        os.environ["TENANTRY_SANDBOX"] += f"-{worker_id}"
     box = Sandbox()
     yield box
     box.close()

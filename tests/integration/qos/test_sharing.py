@@ -109,7 +109,6 @@ def test_sees_a_crowd_and_reports_a_client_that_ignores_its_limit(qos, sandbox):
             first_object = f"{image.block_name_prefix()}.{0:016x}"
         qos.loads.append(Load(lambda: io.read(first_object, 512), 1, pace))
 
-    sandbox.up("ceph-prometheus")
     rogue = qos.image()
     qos.run("qos", "set", rogue, "--limit", 10)
     read_as_krbd(rogue, 200)
