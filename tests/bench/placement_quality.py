@@ -1,14 +1,11 @@
-#!/usr/bin/python3
-"""Compares the placement algorithms on generated histories: placement_quality.py [SEEDS]"""
+"""Compares the placement algorithms on generated histories. Its argument is how many of each."""
 import json
 import subprocess
 import sys
-from pathlib import Path
 from statistics import mean
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
-from harness import histories  # noqa: E402
-from harness.sandbox import BUILD  # noqa: E402
+from harness import histories
+from harness.sandbox import BUILD
 
 ALGORITHMS = ("sticky", "hbp", "ffd")
 

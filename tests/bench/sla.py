@@ -1,22 +1,18 @@
 """Measures the choice of cluster, on real clusters behind proxies that slow them.
 
-usage: /usr/bin/python3 tests/bench/sla.py [paper|paper-reads|slow-mirror]... [--seconds N]
-
 paper is the experiment of the PoSLAM paper, shortened: four standard clients write without pause,
 two premium ones join them, and it is run once with a fixed policy and once with adaptation.
-paper-reads is the same with reads from three mirrors. It uses this checkout's sandbox.
+paper-reads is the same with reads from three mirrors.
 """
-import argparse
 import concurrent.futures
+import contextlib
 import os
 import statistics
-import sys
 import time
-from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
-from harness.mirror import Account, Mirror  # noqa: E402
-from harness.sandbox import Sandbox, unique  # noqa: E402
+from harness.mirror import Account, Mirror
+from harness.sandbox import Sandbox, unique
+from method import parser_for, print_row, run_cases, take_turns, timed
 
 MB = 1 << 20
 # The paper gives its limits, and of its nodes only that they were just enough for four clients.
@@ -38,12 +34,6 @@ priority = 2
 ONE_COPY = "[tenantry.policy.one]\nclusters = a, b, c\ndata = 1\nparity = 0\n"
 PREMIUM_START = 4
 TIMETABLE = 2 * [("standard", 0), ("standard", PREMIUM_START / 3), ("premium", PREMIUM_START)]
-
-
-def timed(action, *arguments):
-    began = time.monotonic()
-    action(*arguments)
-    return time.monotonic() - began
 
 
 class Experiment:
@@ -68,8 +58,9 @@ class Experiment:
             client.put("box", headers={"X-Rais-Policy": "one"} if direction == "write" else {})
             if direction == "read":
                 client.put("box/file", self.data)
+        slowed = "/tenantry-shards" if direction == "write" else "/box/"
         for name, speed in SPEEDS.items():
-            mirror.faults[name].bandwidth(speed * options.scale, path="/tenantry-shards" if direction == "write" else "/box/")
+            mirror.faults[name].bandwidth(speed * options.scale, path=slowed)
         self.began = time.monotonic()
 
     def work(self, shift):
@@ -95,17 +86,17 @@ class Experiment:
 
 
 def paper(sandbox, options, direction="write"):
-    print(f"| Policy | Premium {direction}s too slow | The shim's alerts for them "
-          f"| Standard {direction}s too slow |\n|---|---|---|---|")
+    print_row("Policy", f"Premium {direction}s too slow", "The shim's alerts for them",
+              f"Standard {direction}s too slow")
     violations = {}
     for policy in "fixed", "adaptive":
         with Mirror(sandbox, "abc", timeout=30, repair="false") as mirror:
             counts = Experiment(mirror, options, direction, policy == "adaptive").run()
             report, = mirror.rais("sla")["instances"]
-        alerts = report["profiles"][1][direction]["alerts"]
+        premium, = (each for each in report["profiles"] if each["name"] == "premium")
         violations[policy] = counts["premium"][0]
-        print("| {} | {} of {} | {} | {} of {} |".format(policy, *counts["premium"], alerts,
-                                                         *counts["standard"]), flush=True)
+        print_row(policy, "{} of {}".format(*counts["premium"]), premium[direction]["alerts"],
+                  "{} of {}".format(*counts["standard"]))
     print("Maximal rates as measured, in MB/s:", ", ".join(
         f"{(each[direction]['max_rate'] or 0) / MB:.1f} of "
         f"{SPEEDS[each['name']] * options.scale / MB:g}" for each in report["clusters"]))
@@ -126,25 +117,27 @@ def read_for(client, name, clients, seconds):
 
 
 def slow_mirror(sandbox, options):
-    """The first mirror is the slow one. The baseline is a shim that always reads the other."""
-    print("| Size | Clients | The fast mirror's median | Median by SNP / that "
-          "| Reads from the slow one |\n|---|---|---|---|---|")
+    """The first mirror is the slow one. "fast" is a shim that always reads the other."""
+    print_row("Size", "Clients", "Median read", "/ the fast mirror through a shim",
+              "/ the fast mirror directly", "Reads from the slow one")
     with Mirror(sandbox, timeout=30, repair="false") as mirror:
         sides = {"fast": mirror.client(mirror.start_shim(choice="order", mirrors="b, a")),
-                 "snp": mirror.client(mirror.start_shim(choice="snp"))}
+                 "snp": mirror.client(mirror.start_shim(choice="snp")),
+                 "direct": Account(f"{mirror.faults['b'].url}/v1/{mirror.account}",
+                                   mirror.direct["b"].token)}
         sides["snp"].put("box")
         for label, size in ("8K", 8192), ("1M", MB):
             sides["fast"].put(f"box/{label}", os.urandom(size))
         slow = mirror.faults["a"]
         slow.delay(0.1)
         for label, clients in ("8K", 1), ("8K", 4), ("1M", 1), ("1M", 4):
-            times = {side: [] for side in sides}
             slow.requests.clear()
-            for side in 3 * ["fast", "snp", "snp", "fast"]:
-                times[side] += read_for(sides[side], f"box/{label}", clients, 0.3)
-            fast, snp = (statistics.median(times[side]) for side in sides)
-            print(f"| {label} | {clients} | {fast * 1000:.1f} ms | {snp / fast:.2f} "
-                  f"| {len(slow.seen('GET', '/box/'))} of {len(times['snp'])} |", flush=True)
+            rounds = take_turns(
+                sides, lambda side: read_for(sides[side], f"box/{label}", clients, 0.3), 3)
+            fast, snp, direct = (statistics.median(sum(rounds[side], [])) for side in sides)
+            print_row(label, clients, f"{snp * 1000:.1f} ms", f"{snp / fast:.2f}",
+                      f"{snp / direct:.2f}",
+                      f"{len(slow.seen('GET', '/box/'))} of {sum(map(len, rounds['snp']))}")
 
 
 CASES = {"paper": paper, "paper-reads": lambda *both: paper(*both, "read"),
@@ -152,21 +145,13 @@ CASES = {"paper": paper, "paper-reads": lambda *both: paper(*both, "read"),
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__,
-                                     formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("cases", nargs="*", metavar="CASE", default=list(CASES))
-    parser.add_argument("--seconds", type=float, default=36, help="of the premium clients' stay")
+    parser = parser_for(__doc__, CASES)
+    parser.add_argument("--seconds", type=float, default=30, help="of the premium clients' stay")
     parser.add_argument("--scale", type=float, default=1,
                         help="of all rates and the files' 4 MB; lower it for a weak machine")
     options = parser.parse_args()
-    if not set(options.cases) <= set(CASES):
-        parser.error(f"the cases are {', '.join(CASES)}")
-    sandbox = Sandbox()
-    try:
-        for case in options.cases:
-            CASES[case](sandbox, options)
-    finally:
-        sandbox.close()
+    with contextlib.closing(Sandbox()) as sandbox:
+        run_cases(options.cases, lambda case: CASES[case](sandbox, options))
 
 
 if __name__ == "__main__":

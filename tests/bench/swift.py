@@ -1,24 +1,13 @@
-"""Measures tenantry-swift beside a direct connection and nginx as a plain proxy.
-
-usage: /usr/bin/python3 tests/bench/swift.py [mix|cpu|upload|connections]... [--sizes 8K,1M] ...
-
-It uses this checkout's sandbox, and needs nginx. The sides take turns within each round, because a
-machine's speed drifts; a ratio is the median over the rounds of that round's ratio.
-"""
-import argparse
+"""Measures the mirror beside a direct connection, and beside nginx as a plain proxy."""
+import configparser
 import contextlib
-import json
-import os
-import re
-import resource
-import shutil
+import math
 import statistics
-import sys
-from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "integration"))
-from harness.mirror import Mirror, free_port  # noqa: E402
-from harness.sandbox import BUILD, Sandbox, wait_for  # noqa: E402
+from harness.mirror import Account, Mirror, free_port
+from harness.sandbox import Sandbox, wait_for
+from method import parser_for, print_row, ratio, run_cases, take_turns
+from swift_load import cpu_seconds, parse_size, peak_megabytes, run_load
 
 MIXES = {"read": 1, "80/20": 0.8, "20/80": 0.2, "write": 0}
 NGINX = """
@@ -37,45 +26,31 @@ NGINX_SERVER = """upstream {name} {{ server {address}; keepalive 64; }}
     server {{
         listen 127.0.0.1:{port};
         location / {{ proxy_pass http://{name}; }}
-        location ~ /instant/ {{ return 200 "{body}"; }}
+        location ~ /instant/ {{ root {folder}; try_files /body =404; }}
     }}"""
-INSTANT_SIZE = 2048
-
-
-def parse_size(text):
-    return int(text[:-1]) << {"K": 10, "M": 20, "G": 30}[text[-1]]
-
-
-def cpu_seconds(process):
-    """Of all its threads, to the nanosecond."""
-    return sum(int(path.read_text().split()[0])
-               for path in Path(f"/proc/{process.pid}/task").glob("*/schedstat")) / 1e9
-
-
-def peak_megabytes(process):
-    status = Path(f"/proc/{process.pid}/status").read_text()
-    return int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
+SMALL = 8192
+# With its defaults, a Swift of one process takes a thousand requests at once for dead servers.
+PATIENT_PROXY = {
+    "DEFAULT": {"max_clients": 4096},
+    "app:proxy-server": {"conn_timeout": 60, "node_timeout": 120, "recoverable_node_timeout": 120},
+    "filter:cache": {"connect_timeout": 60, "pool_timeout": 60, "io_timeout": 60},
+}
 
 
 class Bench:
     def __init__(self, mirror, options):
-        self.mirror, self.options = mirror, options
+        self.mirror, self.sandbox, self.options = mirror, mirror.sandbox, options
         self.start_shim()
         self.client.put("box")
         self.nginx, self.fronts = self.start_nginx()
-        self.sides = {
-            "direct": [(account.url, account.token) for account in mirror.direct.values()],
-            "nginx": [(f"{self.fronts[name]}/v1/{mirror.account}", account.token)
-                      for name, account in mirror.direct.items()],
-        }
 
-    def start_shim(self, urls=None):
+    def start_shim(self, urls=None, **settings):
         """A new process, with a new peak of memory, and the only one."""
         for name, url in {**self.mirror.urls, **(urls or {})}.items():
             self.mirror.sections[name]["url"] = url
         for shim in self.mirror.shims:
             shim.stop()
-        self.shim = self.mirror.start_shim(timeout=60)
+        self.shim = self.mirror.start_shim(timeout=60, **settings)
         self.client = self.mirror.client(self.shim)
         self.mirror.wait_until_repaired()
 
@@ -83,109 +58,114 @@ class Bench:
         folder = self.mirror.configure().parent
         ports = {name: free_port() for name in self.mirror.urls}
         servers = [NGINX_SERVER.format(name=name, address=url.partition("//")[2], port=ports[name],
-                                       body="x" * INSTANT_SIZE)
+                                       folder=folder)
                    for name, url in self.mirror.urls.items()]
+        (folder / "body").write_bytes(bytes(SMALL))
         (folder / "nginx.conf").write_text(NGINX.format(folder=folder, servers="\n".join(servers)))
-        nginx = self.mirror.sandbox.spawn("nginx", "-e", "stderr", "-c", folder / "nginx.conf")
+        nginx = self.sandbox.spawn("nginx", "-e", "stderr", "-c", folder / "nginx.conf")
         wait_for((folder / "nginx.pid").exists, "nginx")
         return nginx, {name: f"http://127.0.0.1:{port}" for name, port in ports.items()}
 
     def fill(self, size):
         """Stores the objects to be read, and returns how many."""
-        count = max(2, min(50, (64 << 20) // size))
+        count = max(2, min(50, (32 << 20) // size))
         for number in range(count):
             self.client.put(f"box/r{number}", bytes(size))
         return count
 
-    def load(self, side, size, read_share, clients, seconds, objects, container="box"):
-        targets = self.sides.get(side, [(self.client.url, self.client.token)])
-        words = [word for url, token in targets for word in (f"{url}/{container}", token)]
-        result = json.loads(self.mirror.sandbox.run(
-            BUILD / "tests/bench/swift-load", size, read_share, clients, seconds, objects, *words,
-            timeout=600).stdout)
-        assert result["failed"] == 0 and not self.mirror.hints(), f"{side}: {result}"
-        return result
+    def load(self, side, *shape, container="box"):
+        direct = self.mirror.direct
+        accounts = {
+            "direct": direct.values(),
+            "nginx": [Account(f"{self.fronts[name]}/v1/{self.mirror.account}", direct[name].token)
+                      for name in direct],
+            "shim": [self.client],
+        }
+        rate = run_load(self.sandbox, accounts[side], container, *shape)
+        assert side != "shim" or not self.mirror.hints(), "the shim left a cluster out"
+        return rate
+
+    def compare(self, size, read_share, objects):
+        """Every turn is the same operations: a multiple of five, for the share's sake."""
+        shape = size, read_share, 10 if size < 10 << 20 else 2
+        operations = 5
+        if size < 100 << 20:
+            rate = self.load("direct", *shape, 5 * shape[2], objects)
+            operations *= math.ceil(rate * self.options.seconds / 5)
+        return take_turns(["direct", "nginx", "shim"],
+                          lambda side: self.load(side, *shape, operations, objects),
+                          self.options.rounds)
 
     def mix(self):
-        print("| Size | Mix | Direct, a second | nginx / direct | Shim / direct |")
-        print("|---|---|---|---|---|")
-        sides = ["direct", "nginx", "shim"]
+        self.start_shim()
+        print_row("Size", "Mix", "Direct, a second", "nginx / direct", "Shim / direct")
         for label in self.options.sizes.split(","):
-            size = parse_size(label)
-            objects = self.fill(size)
-            clients = 10 if size < 10 << 20 else 2
+            objects = self.fill(parse_size(label))
             for name in self.options.mixes.split(","):
-                rates = {side: [] for side in sides}
-                for turn in range(self.options.rounds):
-                    for side in sides[turn % 3:] + sides[:turn % 3]:
-                        result = self.load(side, size, MIXES[name], clients, self.options.seconds,
-                                           objects)
-                        rates[side].append(result["done"] / result["seconds"])
-                nginx, shim = (statistics.median(a / b
-                                                 for a, b in zip(rates[side], rates["direct"]))
-                               for side in sides[1:])
-                print(f"| {label} | {name} | {statistics.median(rates['direct']):.1f} "
-                      f"| {nginx:.2f} | {shim:.2f} |", flush=True)
+                direct, nginx, shim = self.compare(parse_size(label), MIXES[name], objects).values()
+                print_row(label, name, f"{statistics.median(direct):.1f}", ratio(nginx, direct),
+                          ratio(shim, direct))
 
-    def cpu_for_gets(self, label, side, size, objects, container):
-        process = self.nginx if side == "nginx" else self.shim
-        before = cpu_seconds(process)
-        result = self.load(side, size, 1, 10, 3, objects, container)
-        print(
-            f"{label}: {(cpu_seconds(process) - before) / result['done'] * 1e6:.0f} µs of CPU for "
-            f"each GET of {size} bytes, at {result['done'] / result['seconds']:.0f} a second")
+    def cpu_for_gets(self, label, sides, gets, objects, container):
+        def measure(side):
+            process = self.nginx if side == "nginx" else self.shim
+            before = cpu_seconds(process)
+            rate = self.load(side, SMALL, 1, 10, gets, objects, container=container)
+            return (cpu_seconds(process) - before) / gets * 1e6, rate
+
+        for side, rounds in take_turns(sides, measure, self.options.rounds).items():
+            cost, rate = map(statistics.median, zip(*rounds))
+            print(f"{side} before {label}: {cost:.0f} µs for a GET of 8 KiB, {rate:.0f} a second")
 
     def cpu(self):
         """Swift leaves the shim mostly idle, with cold caches. Before nginx it is kept busy."""
-        objects = self.fill(8192)
-        for side in ("nginx", "shim"):
-            self.cpu_for_gets(f"{side} before Swift", side, 8192, objects, "box")
-        self.start_shim(self.fronts)
-        self.cpu_for_gets("shim before nginx", "shim", INSTANT_SIZE, objects, "instant")
-        self.start_shim()
+        self.start_shim(choice="snp")
+        objects = self.fill(SMALL)
+        self.cpu_for_gets("Swift", ["nginx", "shim"], 1000, objects, "box")
+        self.start_shim(self.fronts, choice="snp")
+        self.cpu_for_gets("nginx", ["shim"], 10000, objects, "instant")
 
     def upload(self):
-        slow = self.mirror.faults["b"]
-        slow.rate(100e6, method="PUT", path="/box/")
+        slow, size = self.mirror.faults["b"], 4 * 10**9
+        slow.bandwidth(150e6, method="PUT", path="/box/")
         self.start_shim({"b": slow.url})
-        result = self.load("shim", 4 * 10**9, 0, 1, 0, 1)
-        print(f"4 GB in {result['seconds']:.0f} s with one cluster slowed to under 100 MB/s: "
+        rate = self.load("shim", size, 0, 1, 1)
+        print(f"4 GB at {rate * size / 1e6:.0f} MB/s, with one cluster held to 150 MB/s: "
               f"{peak_megabytes(self.shim):.0f} MB resident at most")
-        self.client.delete("box/w0")
+
+    def make_patient(self, name):
+        path = self.sandbox.dir / f"swift-{name}/proxy.conf"
+        settings = configparser.ConfigParser()
+        settings.read(path)
+        settings.read_dict(PATIENT_PROXY)
+        with open(path, "w") as file:
+            settings.write(file)
+        self.sandbox.kill(f"swift-{name}")
+        self.sandbox.start(f"swift-{name}")
+        self.mirror.log_in_again(name)
 
     def connections(self):
+        self.shim.stop()
+        for name in self.mirror.urls:
+            self.make_patient(name)
         self.start_shim()
         objects = self.fill(1 << 20)
         for name in ("read", "20/80"):
-            result = self.load("shim", 1 << 20, MIXES[name], 1000, 1, objects)
-            print(f"1,000 busy connections, 1 MiB objects, {name}: {result['done']} requests, "
+            self.load("shim", 1 << 20, MIXES[name], 1000, 1000, objects)
+            print(f"1,000 requests at once for 1 MiB objects, {name}: "
                   f"{peak_megabytes(self.shim):.0f} MB resident at most")
-
-    def clean_up(self):
-        self.nginx.stop()
-        for account in self.mirror.direct.values():
-            for name in account.names("box"):
-                account.delete(f"box/{name}")
 
 
 def main():
-    cases = ["mix", "cpu", "upload", "connections"]
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("cases", nargs="*", choices=[*cases, []], help="all by default")
+    parser = parser_for(__doc__, ["mix", "cpu", "upload", "connections"])
     parser.add_argument("--sizes", default="8K,128K,1M,10M,100M")
     parser.add_argument("--mixes", default=",".join(MIXES))
     parser.add_argument("--rounds", type=int, default=3)
-    parser.add_argument("--seconds", type=float, default=1, help="for each side in each round")
+    parser.add_argument("--seconds", type=float, default=0.4, help="of one turn, roughly")
     options = parser.parse_args()
-    if not shutil.which("nginx", path=os.environ["PATH"] + ":/usr/sbin"):
-        sys.exit("This needs nginx: apt-get install nginx-light")
-    resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
-
     with contextlib.closing(Sandbox()) as sandbox, Mirror(sandbox, "ab") as mirror:
         bench = Bench(mirror, options)
-        for case in options.cases or cases:
-            getattr(bench, case)()
-        bench.clean_up()
+        run_cases(options.cases, lambda case: getattr(bench, case)())
 
 
 if __name__ == "__main__":

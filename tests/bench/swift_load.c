@@ -3,12 +3,13 @@
  * and it is our own because the baseline for writes is a client that sends each object to several
  * clusters at once. Reads go to the first target. Prints its result as JSON.
  *
- * usage: swift-load SIZE READ_SHARE CLIENTS SECONDS OBJECTS URL TOKEN [URL TOKEN]...
+ * usage: swift-load SIZE READ_SHARE CLIENTS OPERATIONS OBJECTS URL TOKEN [URL TOKEN]...
  *
  * It reads URL/r0 to URL/r<OBJECTS-1>, with Zipf's distribution if it does nothing else, and writes
- * URL/w<N>, so that no object is read while it is written.
+ * URL/w<N>, so that no object is read while it is written. The same arguments give the same work.
  */
 #include <curl/curl.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 
@@ -37,15 +38,15 @@ struct client {
 };
 
 struct load {
-    uint64_t size, clients, objects;
-    double read_share, seconds;
+    uint64_t size, clients, operations, objects;
+    double read_share;
     size_t targets;
     const char *urls[MAX_TARGETS];
     struct curl_slist *headers[MAX_TARGETS];
     double *popularity; /* cumulative */
     struct random random;
     CURLM *multi;
-    uint64_t done, failed;
+    uint64_t started, done, failed;
 };
 
 static size_t produce(char *bytes, size_t size, size_t count, void *context)
@@ -82,7 +83,9 @@ static uint64_t choose_object(struct load *load)
 static void start_operation(struct client *client)
 {
     struct load *load = client->load;
-    bool reading = random_unit(&load->random) < load->read_share;
+    double before = (double)load->started++;
+    /* Spread evenly, so that even five operations have the right share. */
+    bool reading = lround((before + 1) * load->read_share) > lround(before * load->read_share);
     /* Each client writes names of its own: racing writes are not what is measured. */
     unsigned long long object = reading ? choose_object(load) : client->number;
 
@@ -143,24 +146,21 @@ static struct client *finish_transfer(struct load *load, const CURLMsg *message)
     return client;
 }
 
-/* Operations under way at the deadline are finished and counted. Returns the time taken. */
+/* Returns the time taken. */
 static double run(struct load *load, struct client *clients)
 {
     double start = clock_now();
-    uint64_t busy = load->clients;
 
-    for (uint64_t i = 0; i < load->clients; i++)
+    for (uint64_t i = 0; i < load->clients && i < load->operations; i++)
         start_operation(&clients[i]);
-    while (busy) {
+    while (load->done + load->failed < load->operations) {
         int count = 0;
         curl_multi_poll(load->multi, NULL, 0, 1000, NULL);
         curl_multi_perform(load->multi, &count);
         for (CURLMsg *message; (message = curl_multi_info_read(load->multi, &count));) {
             struct client *idle = finish_transfer(load, message);
-            if (idle && clock_now() < start + load->seconds)
+            if (idle && load->started < load->operations)
                 start_operation(idle);
-            else if (idle)
-                busy--;
         }
     }
     return clock_now() - start;
@@ -169,13 +169,13 @@ static double run(struct load *load, struct client *clients)
 static int parse_arguments(struct load *load, int argc, char **argv)
 {
     if (argc <= FIXED_ARGUMENTS || argc % 2 || argc > FIXED_ARGUMENTS + 2 * MAX_TARGETS)
-        return fail(-EINVAL, "usage: SIZE READ_SHARE CLIENTS SECONDS OBJECTS URL TOKEN...");
+        return fail(-EINVAL, "usage: SIZE READ_SHARE CLIENTS OPERATIONS OBJECTS URL TOKEN...");
     if (parse_size(argv[1], &load->size) || parse_number(argv[2], &load->read_share) ||
-        parse_count(argv[3], &load->clients) || parse_duration(argv[4], &load->seconds) ||
+        parse_count(argv[3], &load->clients) || parse_count(argv[4], &load->operations) ||
         parse_count(argv[5], &load->objects))
         return -EINVAL;
-    if (!load->objects)
-        return fail(-EINVAL, "OBJECTS must not be 0");
+    if (!load->objects || !load->clients)
+        return fail(-EINVAL, "CLIENTS and OBJECTS must not be 0");
     for (int i = FIXED_ARGUMENTS; i < argc; i += 2) {
         AUTO_FREE char *token = must_format("X-Auth-Token: %s", argv[i + 1]);
         load->urls[load->targets] = argv[i];
