@@ -13,12 +13,14 @@
 #include "core/qos/demand.h"
 #include "core/qos/flood.h"
 #include "core/qos/throttle.h"
+#include "core/qos/walk.h"
 
 /* Parts of its share. Throttling starts below the first, and then aims above the second. */
 static const double BADLY_HURT = 0.85, HURT = 0.97;
 static const double WORTH_A_CAP = 0.5;       /* of its share; smaller images are left alone */
 static const double BURST_REFILL = 0.25;     /* seconds of burst earned by a quiet second */
 static const double IDLE_LIMIT_SECONDS = 60; /* so that pausing does not shed a set limit */
+static const uint32_t NO_GROUP = UINT32_MAX;
 
 /* One group's active images in one round. */
 struct contest {
@@ -54,7 +56,7 @@ static struct qos_claim claim_of(const struct qos_image *image, double demand)
 static void observe_images(const struct qos_round *round, struct qos_claim *claims)
 {
     for (size_t i = 0; i < round->image_count; i++) {
-        struct qos_image *image = round->images[i];
+        struct qos_image *image = walk(round->images, i, round->image_count);
 
         throttle_observe(image, round->elapsed);
 
@@ -62,15 +64,6 @@ static void observe_images(const struct qos_round *round, struct qos_claim *clai
 
         claims[i] = claim_of(image, lesser(demand, throttle_ceiling(image)));
     }
-}
-
-/* Sets what each image's own limit and its tenants' allow it. These span all groups. */
-static void share_out_limits(const struct qos_round *round, struct qos_claim *claims)
-{
-    qos_divide(round->tree, round->tenants, INFINITY, claims, round->image_count);
-    for (size_t i = 0; i < round->image_count; i++)
-        if (throttle_sees_activity(round->images[i]))
-            round->images[i]->history.allowed = claims[i].share;
 }
 
 /*
@@ -107,7 +100,7 @@ static void stake_claims(struct contest *contest)
     bool calm = capacity_is_calm(contest->group, &contest->total);
 
     for (size_t i = 0; i < contest->count; i++) {
-        struct qos_image *image = contest->images[i];
+        struct qos_image *image = walk(contest->images, i, contest->count);
         double most = lesser(image->history.allowed, throttle_ceiling(image));
 
         if (retest)
@@ -125,7 +118,7 @@ static struct findings examine(const struct contest *contest)
     struct findings found = {.settled = true};
 
     for (size_t i = 0; i < contest->count; i++) {
-        struct qos_image *image = contest->images[i];
+        struct qos_image *image = walk(contest->images, i, contest->count);
         struct qos_history *history = &image->history;
         const struct qos_claim *claim = &contest->claims[i];
         double rate = image->load.rate;
@@ -185,7 +178,7 @@ static void ration_room(struct contest *contest, const struct findings *found)
     if (room >= found->shortfall && group->futile_rounds < 3)
         return;
     for (size_t i = 0; i < contest->count; i++) {
-        struct qos_image *image = contest->images[i];
+        struct qos_image *image = walk(contest->images, i, contest->count);
         struct qos_claim *claim = &contest->claims[i];
         double lacks = lesser(claim->demand, claim->share) - image->load.rate;
 
@@ -206,7 +199,7 @@ static void choose_gauge(const struct contest *contest, const struct findings *f
     double lowest = INFINITY;
 
     for (size_t i = 0; i < contest->count; i++) {
-        struct qos_image *image = contest->images[i];
+        struct qos_image *image = walk(contest->images, i, contest->count);
         double part = image->load.rate / image->share;
         bool eligible =
             image->history.gauge ? part < most : demand_unmet(image, &contest->claims[i], HURT);
@@ -247,7 +240,7 @@ static void set_caps(const struct contest *contest)
     const struct qos_round *round = contest->round;
 
     for (size_t i = 0; i < contest->count; i++) {
-        struct qos_image *image = contest->images[i];
+        struct qos_image *image = walk(contest->images, i, contest->count);
         struct qos_history *history = &image->history;
         bool large =
             history->pressing || history->floods || image->load.rate >= WORTH_A_CAP * image->share;
@@ -292,7 +285,7 @@ static void decide_group(struct contest *contest)
     struct qos_group *group = contest->group;
 
     for (size_t i = 0; i < contest->count; i++)
-        add_to_totals(contest, contest->images[i]);
+        add_to_totals(contest, walk(contest->images, i, contest->count));
     if (contest->count == 0) {
         *group = (struct qos_group){.capacity = group->capacity};
         return;
@@ -310,7 +303,7 @@ static void decide_group(struct contest *contest)
     judge(contest, &found);
     choose_gauge(contest, &found);
     for (size_t i = 0; i < contest->count; i++)
-        demand_review(contest->images[i], &contest->claims[i], group->rate);
+        demand_review(walk(contest->images, i, contest->count), &contest->claims[i], group->rate);
     if (group->contended && group->recovery_rounds == 0)
         ration_room(contest, &found);
     set_caps(contest);
@@ -330,22 +323,22 @@ static void decide_idle(const struct qos_round *round, struct qos_image *image)
     image->state = QOS_IDLE;
 }
 
-/* Fills `active` group by group, and leaves in `ends` where each group's images end. */
-static void sort_by_group(const struct qos_round *round, struct qos_image **active, size_t *ends)
+/*
+ * Sets what each image's own limit and its tenants' allow it, which spans all groups. That settles
+ * the idle images. The others get their group noted in `groups`.
+ */
+static void share_out_limits(const struct qos_round *round, struct qos_claim *claims,
+                             uint32_t *groups)
 {
-    AUTO_FREE uint32_t *groups = must_alloc(round->image_count, sizeof *groups);
-    size_t count = 0;
-
+    qos_divide(round->tree, round->tenants, INFINITY, claims, round->image_count);
     for (size_t i = 0; i < round->image_count; i++) {
-        const struct qos_image *image = round->images[i];
+        struct qos_image *image = walk(round->images, i, round->image_count);
 
-        groups[i] = throttle_sees_activity(image) ? image->group : UINT32_MAX;
-    }
-    for (size_t group = 0; group < round->group_count; group++) {
-        for (size_t i = 0; i < round->image_count; i++)
-            if (groups[i] == group)
-                active[count++] = round->images[i];
-        ends[group] = count;
+        groups[i] = throttle_sees_activity(image) ? image->group : NO_GROUP;
+        if (groups[i] == NO_GROUP)
+            decide_idle(round, image);
+        else
+            image->history.allowed = claims[i].share;
     }
 }
 
@@ -353,21 +346,18 @@ void qos_decide_adaptive(struct qos_round *round)
 {
     AUTO_FREE struct qos_claim *claims = must_alloc(round->image_count, sizeof *claims);
     AUTO_FREE struct qos_image **active = must_alloc(round->image_count, sizeof(void *));
-    AUTO_FREE size_t *ends = must_alloc(round->group_count, sizeof *ends);
+    AUTO_FREE uint32_t *groups = must_alloc(round->image_count, sizeof *groups);
 
     flood_begin_round(round);
     observe_images(round, claims);
-    share_out_limits(round, claims);
-    sort_by_group(round, active, ends);
-    for (size_t group = 0, start = 0; group < round->group_count; start = ends[group++]) {
-        struct contest contest = {round, &round->groups[group], &active[start], claims,
-                                  ends[group] - start};
+    share_out_limits(round, claims, groups);
+    for (size_t group = 0; group < round->group_count; group++) {
+        struct contest contest = {round, &round->groups[group], active, claims};
 
+        for (size_t i = 0; i < round->image_count; i++)
+            if (groups[i] == group)
+                active[contest.count++] = round->images[i];
         decide_group(&contest);
     }
-    for (size_t i = 0; i < round->image_count; i++) {
-        if (!throttle_sees_activity(round->images[i]))
-            decide_idle(round, round->images[i]);
-        flood_end_round(round->images[i]);
-    }
+    flood_end_round(round);
 }

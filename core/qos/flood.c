@@ -7,6 +7,7 @@
 #include "core/qos/flood.h"
 
 #include "core/qos/numbers.h"
+#include "core/qos/walk.h"
 
 static const double FULL_QUEUE = 200; /* near the default of osd_client_message_cap */
 static const double EBBED_QUEUE = 120;
@@ -44,16 +45,23 @@ void flood_begin_round(const struct qos_round *round)
     for (size_t i = 0; i < round->image_count; i++)
         queues[round->images[i]->group] += round->images[i]->load.queue;
     for (size_t i = 0; i < round->image_count; i++) {
-        struct qos_image *image = round->images[i];
+        struct qos_image *image = walk(round->images, i, round->image_count);
 
         observe(image, &round->groups[image->group], queues[image->group], round->elapsed);
     }
 }
 
-void flood_end_round(struct qos_image *image)
+void flood_end_round(const struct qos_round *round)
 {
-    if (image->history.locked_out) {
-        image->load = (struct qos_load){0};
+    bool flooded = false;
+
+    for (size_t group = 0; group < round->group_count; group++)
+        flooded |= round->groups[group].flooded;
+    for (size_t i = 0; i < round->image_count && flooded; i++) {
+        struct qos_image *image = round->images[i];
+
+        if (image->history.locked_out)
+            image->load = (struct qos_load){0};
         image->history.locked_out = false;
     }
 }

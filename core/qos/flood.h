@@ -8,4 +8,4 @@
  * locked out, so that it keeps its place until flood_end_round(). Call it first.
  */
 void flood_begin_round(const struct qos_round *round);
-void flood_end_round(struct qos_image *image);
+void flood_end_round(const struct qos_round *round);

@@ -12,18 +12,18 @@
 /* A tenant or a claim, as its parent sees it. */
 struct member {
     double weight;
-    double reserve; /* once summed, no more than `demand` */
-    double demand;  /* once summed, no more than `limit` */
-    double limit;
-    double share;
-    uint32_t parent;
+    double reserve; /* no more than `demand` */
+    double demand;  /* no more than its limit */
 };
 
+/* Tenants and claims are numbered as one series: the tree's nodes, then the claims. */
 struct division {
-    struct member *members; /* the tree's nodes, then the claims */
-    uint32_t *first;        /* for each node, where its children start in `children` */
-    uint32_t *children;     /* only those with demand */
-    uint32_t *open;         /* scratch for water_level() */
+    struct qos_claim *nodes; /* each tenant's claim on its parent, for its whole subtree */
+    size_t node_count;
+    struct qos_claim *claims;
+    uint32_t *first;     /* for each node, where its children start in `children` */
+    uint32_t *children;  /* only those with demand */
+    struct member *open; /* scratch for one node's children */
 };
 
 double qos_weight(const struct qos_policy *policy)
@@ -43,37 +43,56 @@ static double clamp(double value, double low, double high)
     return value > high ? high : value;
 }
 
-static struct member member_of(const struct qos_policy *policy, uint32_t parent)
+static struct qos_claim *claim_at(const struct division *division, size_t index)
 {
-    return (struct member){
-        .weight = qos_weight(policy), .limit = qos_limit(policy), .parent = parent};
+    return index < division->node_count ? &division->nodes[index]
+                                        : &division->claims[index - division->node_count];
 }
 
-/* Completes a member whose children are complete, and adds it to its parent. */
-static void sum_into_parent(struct division *division, size_t index, double own_reserve)
+static struct member member_of(const struct qos_claim *claim)
 {
-    struct member *member = &division->members[index];
+    double demand = clamp(claim->demand, 0, qos_limit(&claim->policy));
 
-    member->demand = clamp(member->demand, 0, member->limit);
-    member->reserve = clamp(greater(member->reserve, own_reserve), 0, member->demand);
-    if (member->demand > 0) {
-        division->members[member->parent].demand += member->demand;
-        division->members[member->parent].reserve += member->reserve;
-        division->first[member->parent]++;
+    return (struct member){qos_weight(&claim->policy), clamp(claim->policy.reserve, 0, demand),
+                           demand};
+}
+
+/* Adds each of the `count` members to its parent, and counts in `first` the children with demand. */
+static void sum_upwards(struct division *division, const struct qos_policy *tenants, size_t count)
+{
+    for (size_t i = count - 1; i > TREE_ROOT; i--) {
+        struct qos_claim *claim = claim_at(division, i);
+
+        if (i < division->node_count)
+            claim->policy.reserve = greater(claim->policy.reserve, tenants[i].reserve);
+        claim->share = 0;
+
+        struct member member = member_of(claim);
+
+        if (member.demand > 0) {
+            division->nodes[claim->tenant].demand += member.demand;
+            division->nodes[claim->tenant].policy.reserve += member.reserve;
+            division->first[claim->tenant]++;
+        }
     }
 }
 
-/* Turns the counts in `first` into positions, and fills `children`. */
-static void list_children(struct division *division, size_t nodes, size_t members)
+/* Turns the counts in `first` into positions, and fills `children`. Returns the largest count. */
+static size_t list_children(struct division *division, size_t count)
 {
-    for (size_t node = 1; node <= nodes; node++)
+    size_t most = division->first[TREE_ROOT];
+
+    for (size_t node = 1; node <= division->node_count; node++) {
+        most = division->first[node] > most ? division->first[node] : most;
         division->first[node] += division->first[node - 1];
-    for (size_t i = members - 1; i > TREE_ROOT; i--) {
-        const struct member *member = &division->members[i];
-
-        if (member->demand > 0)
-            division->children[--division->first[member->parent]] = (uint32_t)i;
     }
+    for (size_t i = count - 1; i > TREE_ROOT; i--) {
+        const struct qos_claim *claim = claim_at(division, i);
+
+        if (claim->demand > 0)
+            division->children[--division->first[claim->tenant]] = (uint32_t)i;
+    }
+    return most;
 }
 
 /*
@@ -81,7 +100,7 @@ static void list_children(struct division *division, size_t nodes, size_t member
  * demands. If a trial level hands out too much, those held up by a reserve will be at the true
  * level too, and leave; if too little, the same goes for those that have all they want.
  */
-static double water_level(const struct member *members, uint32_t *open, size_t count, double budget)
+static double water_level(struct member *open, size_t count, double budget)
 {
     double level = 0;
 
@@ -91,16 +110,16 @@ static double water_level(const struct member *members, uint32_t *open, size_t c
         size_t kept = 0;
 
         for (size_t i = 0; i < count; i++)
-            weight += members[open[i]].weight;
+            weight += open[i].weight;
         level = budget / weight;
         for (size_t i = 0; i < count; i++) {
-            const struct member *member = &members[open[i]];
+            const struct member *member = &open[i];
             double poured = member->weight * level;
 
             excess += clamp(poured, member->reserve, member->demand) - poured;
         }
         for (size_t i = 0; i < count; i++) {
-            const struct member *member = &members[open[i]];
+            const struct member *member = &open[i];
             double poured = member->weight * level;
 
             if (excess > 0 && poured < member->reserve)
@@ -121,14 +140,14 @@ static void divide_node(struct division *division, size_t node)
 {
     const uint32_t *children = &division->children[division->first[node]];
     size_t count = division->first[node + 1] - division->first[node];
-    double budget = division->members[node].share;
+    double budget = division->nodes[node].share;
     struct member sum = {0};
 
     for (size_t i = 0; i < count; i++) {
-        sum.weight += division->members[children[i]].weight;
-        sum.reserve += division->members[children[i]].reserve;
-        sum.demand += division->members[children[i]].demand;
-        division->open[i] = children[i];
+        division->open[i] = member_of(claim_at(division, children[i]));
+        sum.weight += division->open[i].weight;
+        sum.reserve += division->open[i].reserve;
+        sum.demand += division->open[i].demand;
     }
 
     bool plenty = sum.demand <= budget;
@@ -136,46 +155,43 @@ static void divide_node(struct division *division, size_t node)
     double level = 0;
 
     if (!plenty && !overbooked)
-        level = water_level(division->members, division->open, count, budget);
+        level = water_level(division->open, count, budget);
     for (size_t i = 0; i < count; i++) {
-        struct member *child = &division->members[children[i]];
-        double part = child->weight / sum.weight;
-        double share = greater(child->weight * level, child->reserve);
+        struct qos_claim *claim = claim_at(division, children[i]);
+        struct member child = member_of(claim);
+        double part = child.weight / sum.weight;
+        double share = greater(child.weight * level, child.reserve);
 
         if (isinf(budget))
             share = INFINITY;
         else if (plenty)
-            share = greater(child->demand + (budget - sum.demand) * part, budget * part);
+            share = greater(child.demand + (budget - sum.demand) * part, budget * part);
         else if (overbooked)
-            share = budget > 0 ? child->reserve * budget / sum.reserve : 0;
-        child->share = clamp(share, 0, child->limit);
+            share = budget > 0 ? child.reserve * budget / sum.reserve : 0;
+        claim->share = clamp(share, 0, qos_limit(&claim->policy));
     }
 }
 
 void qos_divide(const struct tree *tree, const struct qos_policy *tenants, double budget,
                 struct qos_claim *claims, size_t count)
 {
-    size_t nodes = tree->count;
-    AUTO_FREE struct member *members = must_alloc(nodes + count, sizeof *members);
-    AUTO_FREE uint32_t *first = must_alloc(nodes + 1, sizeof *first);
-    AUTO_FREE uint32_t *children = must_alloc(nodes + count, sizeof *children);
-    AUTO_FREE uint32_t *open = must_alloc(nodes + count, sizeof *open);
-    struct division division = {members, first, children, open};
+    AUTO_FREE struct qos_claim *nodes = must_alloc(tree->count, sizeof *nodes);
+    AUTO_FREE uint32_t *first = must_alloc(tree->count + 1, sizeof *first);
+    AUTO_FREE uint32_t *children = must_alloc(tree->count + count, sizeof *children);
+    struct division division = {nodes, tree->count, claims, first, children};
 
-    for (size_t node = 0; node < nodes; node++)
-        members[node] = member_of(&tenants[node], tree->nodes[node].parent);
-    for (size_t i = 0; i < count; i++) {
-        members[nodes + i] = member_of(&claims[i].policy, claims[i].tenant);
-        members[nodes + i].demand = claims[i].demand;
-        sum_into_parent(&division, nodes + i, claims[i].policy.reserve);
+    for (size_t node = 0; node < tree->count; node++) {
+        nodes[node].tenant = tree->nodes[node].parent;
+        nodes[node].policy.weight = tenants[node].weight;
+        nodes[node].policy.limit = tenants[node].limit;
     }
-    for (size_t node = nodes - 1; node > TREE_ROOT; node--)
-        sum_into_parent(&division, node, tenants[node].reserve);
-    list_children(&division, nodes, nodes + count);
+    sum_upwards(&division, tenants, tree->count + count);
 
-    members[TREE_ROOT].share = budget;
-    for (size_t node = 0; node < nodes; node++)
+    size_t most_children = list_children(&division, tree->count + count);
+    AUTO_FREE struct member *open = must_alloc(most_children, sizeof *open);
+
+    division.open = open;
+    nodes[TREE_ROOT].share = budget;
+    for (size_t node = 0; node < tree->count; node++)
         divide_node(&division, node);
-    for (size_t i = 0; i < count; i++)
-        claims[i].share = members[nodes + i].share;
 }
