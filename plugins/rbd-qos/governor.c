@@ -207,14 +207,18 @@ static void log_changes(const struct roster *roster, const bool *was_contended)
                                           : "an image is hurt; holding the others to their shares");
 }
 
-static void log_members(const struct roster *roster)
+static void log_decisions(const struct roster *roster)
 {
+    for (size_t group = 0; group < roster->pools->topology->rule_count; group++)
+        if (roster->groups[group].rate > 0)
+            log_debug("group %zu: rate %.0f, capacity %.0f", group, roster->groups[group].rate,
+                      roster->groups[group].capacity);
     MAP_FOREACH (entry, &roster->members) {
         const struct member *member = entry->value;
         const struct qos_image *image = &member->control;
 
         if (image->state != QOS_IDLE)
-            log_debug("%s: rate %.0f, queue %.1f, share %.0f, limit %.0f (was %.0f)", entry->key,
+            log_debug("%s: rate %.0f, queue %.2f, share %.0f, limit %.0f (was %.0f)", entry->key,
                       image->load.rate, image->load.queue, image->share, (double)image->iops_limit,
                       (double)member->facts.limit);
     }
@@ -243,7 +247,7 @@ static void run_round(struct governor *governor, const struct sample *sample)
     roster->taking_over = governor->rounds < TAKEOVER_ROUNDS;
     roster_decide(roster, sample->elapsed, &control);
     log_changes(roster, was_contended);
-    log_members(roster);
+    log_decisions(roster);
 }
 
 /* Whether the turn is over. Asks for sweeps as long as there are limits that a clone might copy. */

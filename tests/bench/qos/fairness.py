@@ -6,6 +6,7 @@ turn is compared with the uncontrolled spells just before and after it. All rate
 """
 import argparse
 import contextlib
+import shutil
 import sys
 import time
 from dataclasses import dataclass, field
@@ -17,31 +18,31 @@ from harness.sandbox import Sandbox, unique  # noqa: E402
 from plot import write_plot  # noqa: E402
 
 DEPTHS = (2, 8, 16, 64)
-FREE_SECONDS = 6
-SETTLE_SECONDS = {"adaptive": 10, "paper": 5}
+EQUAL = (1, 1, 1, 1)
+FREE_SECONDS = 7
+SETTLE_PERIODS = {"adaptive": 10, "paper": 5}
+LONGEST_SETTLING = 30
 
 
 @dataclass
 class Case:
     title: str
     options: dict = field(default_factory=dict)
-    weights: tuple = (1, 1, 1, 1)
+    weights: tuple = EQUAL
     first_asks_for: int = 0
-    period: int = 1
     drains_in: int = 0
     three_stop: bool = False
 
 
 CASES = {
     "reads": Case("Equal weights, 4 KiB random reads"),
-    "writes": Case("4 KiB random writes", {"rw": "randwrite"}),
-    "mixed": Case("80% reads, 20% writes", {"rw": "randrw", "rwmixread": 80}),
-    "cached": Case("4 KiB random writes through librbd's cache", {"rw": "randwrite", "direct": 0},
-                   drains_in=10),
-    "weights": Case("Weights 5/15/30/50", weights=(5, 15, 30, 50)),
+    "weights": Case("Weights change to 5/15/30/50", weights=(5, 15, 30, 50)),
     "modest": Case("One image asks for 200 IOPS", first_asks_for=200),
     "stop": Case("Three of the four stop", three_stop=True),
-    "slow": Case("Reads, with counters every 5 s", period=5),
+    "mixed": Case("80% reads, 20% writes", {"rw": "randrw", "rwmixread": 80}),
+    "writes": Case("4 KiB random writes", {"rw": "randwrite"}),
+    "cached": Case("4 KiB random writes through librbd's cache", {"rw": "randwrite", "direct": 0},
+                   drains_in=10),
 }
 
 
@@ -49,6 +50,7 @@ CASES = {
 class Spell:
     control: str
     start: float
+    changed: float  # when the controller started, or the weights changed
     measured_from: float
     end: float
 
@@ -57,6 +59,8 @@ class Bench:
     def __init__(self, sandbox, arguments):
         self.sandbox, self.arguments = sandbox, arguments
         self.images = [f"rbd/{unique(f'depth-{depth:02}')}" for depth in DEPTHS]
+        self.weights = EQUAL
+        self.logs = []
 
     @contextlib.contextmanager
     def daemon(self, mode):
@@ -66,32 +70,51 @@ class Bench:
         conf = self.sandbox.configure(f"[client.tenantry]\ntenantry qos mode = {mode}\n"
                                       "tenantry log level = debug\ntenantry lease time = 15s\n")
         with self.sandbox.spawn("tenantry-qos", "-c", conf).ready() as daemon:
+            self.logs.append((mode, daemon.log))
             yield
             assert daemon.stop() == 0, daemon.output()
 
-    def spell(self, control, settle, measure):
-        with self.daemon(control):
-            start = time.time()
-            time.sleep(settle + measure)
-            return Spell(control, start, start + settle, time.time())
+    def set_weights(self, weights):
+        if weights != self.weights:
+            for image, weight in zip(self.images, weights):
+                self.sandbox.run("tenantry", "qos", "set", image, "--weight", weight)
+        self.weights = weights
+
+    def time_to_settle(self, mode):
+        return min(LONGEST_SETTLING, SETTLE_PERIODS[mode] * self.arguments.period)
+
+    def free_spell(self, seconds=FREE_SECONDS):
+        start = time.time()
+        time.sleep(1 + seconds)
+        return Spell("none", start, start, start + 1, time.time())
+
+    def controlled_spell(self, case, mode):
+        settle = self.time_to_settle(mode) + case.drains_in
+        with self.daemon(mode):
+            start = changed = time.time()
+            if case.weights != EQUAL:
+                time.sleep(settle)
+                changed = time.time()
+                self.set_weights(case.weights)
+            time.sleep(changed + settle + self.arguments.seconds - time.time())
+            spell = Spell(mode, start, changed, changed + settle, time.time())
+        self.set_weights(EQUAL)
+        return spell
 
     def start_clients(self, case):
-        self.sandbox.run("ceph", "config", "set", "mgr", "mgr_stats_period", case.period)
         # The OSDs count only while someone asks, and should bear that cost on both sides.
         self.sandbox.run("ceph", "rbd", "perf", "image", "counters")
-        for image, weight in zip(self.images, case.weights):
-            self.sandbox.run("tenantry", "qos", "set", image, "--weight", weight)
         paces = (case.first_asks_for, 0, 0, 0)
-        return [Fio(self.sandbox, image, depth, rate_iops=pace, **case.options)
-                for image, depth, pace in zip(self.images, DEPTHS, paces)]
+        clients = [Fio(self.sandbox, image, depth, rate_iops=pace, **case.options)
+                   for image, depth, pace in zip(self.images, DEPTHS, paces)]
+        time.sleep(2)
+        return clients
 
     def run_shares(self, case):
         clients = self.start_clients(case)
-        spells = [self.spell("none", 2, FREE_SECONDS)]
+        spells = [self.free_spell()]
         for mode in self.arguments.modes:
-            settle = SETTLE_SECONDS[mode] * (1 if case.period == 1 else 3) + case.drains_in
-            spells.append(self.spell(mode, settle, self.arguments.seconds))
-            spells.append(self.spell("none", 1.5, FREE_SECONDS))
+            spells += [self.controlled_spell(case, mode), self.free_spell()]
         for client in clients:
             client.stop()
         report_shares(case, clients, spells)
@@ -99,36 +122,52 @@ class Bench:
 
     def run_stop(self, case, mode):
         clients = self.start_clients(case)
+        watch = 3 + 5 * self.arguments.period
         with self.daemon(mode):
-            time.sleep(4 if mode == "none" else 10)
+            time.sleep(0 if mode == "none" else self.time_to_settle(mode))
             stopped = time.time()
             for client in clients[:-1]:
                 client.process.kill()
-            time.sleep(8)
-        alone = self.spell("none", 1, 4)
+            time.sleep(watch)
+        alone = self.free_spell(4)
         last = clients[-1]
         last.stop()
         lone_rate = last.iops(alone.measured_from, alone.end)
-        took = first_time(stopped, stopped + 8, 1, lambda *span: last.iops(*span) >= .9 * lone_rate)
+        end = stopped + watch
+        took = first_time(stopped, end - 1, lambda at: last.iops(at, at + 1) >= 0.9 * lone_rate)
         print(f"  {mode:9} 90% of its lone rate ({lone_rate:.0f} IOPS) after: {took}; "
-              f"from 5 s to 8 s it has {last.iops(stopped + 5, stopped + 8) / lone_rate:.0%}")
+              f"{watch - 3} s after the stop it has {last.iops(end - 3, end) / lone_rate:.0%}")
+
+    def keep_traces(self, name, clients, spells):
+        folder = Path(self.arguments.traces)
+        folder.mkdir(parents=True, exist_ok=True)
+        for turn, (mode, log) in enumerate(self.logs):
+            shutil.copy(log, folder / f"{name}-{turn}-{mode}.log")
+        with open(folder / f"{name}.csv", "w") as table:
+            for spell in spells:
+                for at in range(round(spell.start), round(spell.end)):
+                    rates = (round(client.iops(at, at + 1)) for client in clients)
+                    print(at, spell.control, *rates, sep=",", file=table)
 
     def run(self, name):
         case = CASES[name]
+        clients, spells, self.logs = [], [], []
         print(case.title, flush=True)
         if case.three_stop:
             for mode in ("none", *self.arguments.modes):
                 self.run_stop(case, mode)
-            return
-        clients, spells = self.run_shares(case)
-        if self.arguments.plot and name == self.arguments.cases[0]:
+        else:
+            clients, spells = self.run_shares(case)
+        if self.arguments.traces:
+            self.keep_traces(name, clients, spells)
+        if self.arguments.plot and spells and name == self.arguments.cases[0]:
             write_plot(self.arguments.plot, case.title, DEPTHS, clients, spells)
 
 
-def first_time(start, end, window, holds):
-    """How long after `start` the first window begins for which holds(from, to) is true."""
-    for step in range(int((end - start - window) * 2) + 1):
-        if holds(start + step / 2, start + step / 2 + window):
+def first_time(start, end, holds):
+    """How long after `start`, and by `end` at the latest, holds(time) is first true."""
+    for step in range(int((end - start) * 2) + 1):
+        if holds(start + step / 2):
             return f"{step / 2:.1f} s"
     return "never"
 
@@ -145,6 +184,10 @@ def report_shares(case, clients, spells):
     def rates(start, end):
         return [client.iops(start, end) for client in clients]
 
+    def is_settled(at):
+        """Even at once, and not just in passing."""
+        return all(evenness(case, rates(at, at + span)) >= 0.8 for span in (1, 3, 8))
+
     measured = [rates(spell.measured_from, spell.end) for spell in spells]
     for index, spell in enumerate(spells):
         total = sum(measured[index])
@@ -153,8 +196,7 @@ def report_shares(case, clients, spells):
                 + f"  slowest/fastest {evenness(case, measured[index]):.2f}  total {total:.0f}")
         if spell.control != "none":
             uncontrolled = (sum(measured[index - 1]) + sum(measured[index + 1])) / 2
-            settled = first_time(spell.start, spell.end, 3,
-                                 lambda *span: evenness(case, rates(*span)) >= 0.8)
+            settled = first_time(spell.changed, spell.end - 8, is_settled)
             line += f" = {total / uncontrolled:.0%}  settled after: {settled}"
         print(line, flush=True)
 
@@ -165,7 +207,10 @@ def main():
                         help=f"from {', '.join(CASES)}; by default all")
     parser.add_argument("--modes", nargs="+", choices=["adaptive", "paper"],
                         default=["adaptive", "paper"])
-    parser.add_argument("--seconds", type=int, default=10, help="to measure each controller for")
+    parser.add_argument("--seconds", type=int, default=15, help="to measure each controller for")
+    parser.add_argument("--period", type=int, default=1, help="of the counters, in seconds")
+    parser.add_argument("--traces", metavar="FOLDER",
+                        help="keep the daemon's log of each decision, and each second's rates")
     parser.add_argument("--plot", metavar="SVG", help="draw the first case's shares over time")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(CASES):
@@ -177,6 +222,7 @@ def main():
         sys.exit("the sandbox's own daemon is in the way; run: scripts/sandbox stop qos")
     bench = Bench(sandbox, arguments)
     try:
+        sandbox.run("ceph", "config", "set", "mgr", "mgr_stats_period", arguments.period)
         for image in bench.images:
             create_image(sandbox, image, "128M")
         for name in arguments.cases:
