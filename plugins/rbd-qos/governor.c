@@ -14,6 +14,7 @@
 #include "plugins/common/daemon.h"
 #include "plugins/common/lock.h"
 #include "plugins/common/log.h"
+#include "plugins/rbd-qos/act/sweep.h"
 #include "plugins/rbd-qos/listener.h"
 #include "plugins/rbd-qos/metrics.h"
 #include "plugins/rbd-qos/sweeper.h"
@@ -25,8 +26,7 @@ static const double DEFAULT_PERIOD = 5;
 static const double BLIND_AFTER_PERIODS = 4;
 static const double TURN_ENDS_AFTER = 3; /* seconds without activity */
 enum {
-    TAKEOVER_ROUNDS =
-        2 /* in which active images are found, before a sweep lifts the others' limits */
+    TAKEOVER_ROUNDS = 2, /* in which active images are found, before a sweep lifts other limits */
 };
 
 struct governor {
@@ -41,7 +41,8 @@ struct governor {
     struct lease *lease;     /* while a turn is owed or under way */
     struct sweeper *sweeper; /* during a turn */
     double lease_asked_at;
-    unsigned rounds; /* of this turn */
+    unsigned rounds;      /* of this turn, up to TAKEOVER_ROUNDS */
+    unsigned sweeps_owed; /* once no limit is left, before the turn may end */
     double sampled_at;
 
     pthread_mutex_t lock; /* guards what follows, and the change of `*config` */
@@ -159,6 +160,15 @@ static int ask_for_lease(struct governor *governor)
     return rc < 0 ? rc : lease_acquire(governor->lease);
 }
 
+static void begin_turn(struct governor *governor)
+{
+    governor->rounds = 0;
+    governor->sweeps_owed = SWEEP_LOOKS;
+    governor->sweeper =
+        sweeper_start(governor->cluster, governor->notices, &governor->roster, &governor->lock);
+    set_role(governor, "active");
+}
+
 static void try_to_begin_turn(struct governor *governor)
 {
     bool was_standby = text_equal(governor->status.role, "standby");
@@ -172,10 +182,7 @@ static void try_to_begin_turn(struct governor *governor)
         return;
     }
     log_at(was_standby ? LOG_LEVEL_INFO : LOG_LEVEL_DEBUG, "taking charge");
-    governor->rounds = 0;
-    governor->sweeper =
-        sweeper_start(governor->cluster, governor->notices, &governor->roster, &governor->lock);
-    set_role(governor, "active");
+    begin_turn(governor);
 }
 
 static void end_turn(struct governor *governor)
@@ -190,8 +197,14 @@ static void handle_lost_lease(struct governor *governor)
 {
     int rc = ask_for_lease(governor);
 
-    if (rc == 0)
+    if (rc == 0) {
+        /* Another daemon may have had a turn meanwhile. */
+        sweeper_stop(TAKE(governor->sweeper), false);
+        begin_turn(governor);
+        HOLD(&governor->lock);
+        roster_doubt_all(&governor->roster);
         return;
+    }
     log_warning("no longer in charge: %s", failure());
     if (rc != -EBUSY)
         lift_all(governor);
@@ -261,14 +274,19 @@ static bool review_turn(struct governor *governor)
     if (governor->rounds < TAKEOVER_ROUNDS && !blind)
         return false;
 
-    bool holding = roster_count_limited(&governor->roster) > 0;
-
-    if (holding || governor->rounds <= TAKEOVER_ROUNDS) {
+    if (roster_count_limited(&governor->roster) > 0) {
         sweeper_request(governor->sweeper);
-        governor->rounds = TAKEOVER_ROUNDS + 1;
+        governor->sweeps_owed = SWEEP_LOOKS;
+        return false;
     }
-    if (holding || !sweeper_is_done(governor->sweeper) || !roster_is_idle(&governor->roster) ||
-        clock_now() < governor->active_at + TURN_ENDS_AFTER)
+    if (!sweeper_is_done(governor->sweeper))
+        return false;
+    if (governor->sweeps_owed > 0) {
+        sweeper_request(governor->sweeper);
+        governor->sweeps_owed--;
+        return false;
+    }
+    if (!roster_is_idle(&governor->roster) || clock_now() < governor->active_at + TURN_ENDS_AFTER)
         return false;
     governor->turn_owed = false;
     return true;
@@ -334,11 +352,36 @@ static void reload(struct governor *governor)
     config = former;
 }
 
+static bool another_is_active(struct cluster *cluster)
+{
+    json_auto_t *status = NULL;
+
+    return qos_status_fetch(cluster, NULL, &status) == 0 &&
+           text_equal(json_text_at(json_object_get(status, "daemon"), "role"), "active");
+}
+
+/* Even just after starting, a daemon that is stopped leaves no limit of a killed one behind. */
+static void begin_last_turn(struct governor *governor)
+{
+    double deadline = clock_now() + config_number(settings_of(governor), "tenantry lease time") + 1;
+    int rc;
+
+    while ((rc = ask_for_lease(governor)) == -EBUSY && governor->lease_asked_at < deadline) {
+        if (another_is_active(governor->cluster))
+            return;
+        clock_sleep(TICK);
+    }
+    if (rc == 0)
+        begin_turn(governor);
+    else
+        log_warning("cannot look for limits left behind; run \"tenantry qos release\": %s",
+                    failure());
+}
+
 static int finish(struct governor *governor)
 {
-    /* Even just after starting, a daemon that is stopped leaves no limit of a killed one behind. */
     if (!governor->sweeper && turn_is_owed(governor))
-        try_to_begin_turn(governor);
+        begin_last_turn(governor);
     if (!governor->sweeper)
         return 0;
 

@@ -8,8 +8,6 @@
 
 enum {
     FIRST_GUESS = 1024, /* at the length of a listing */
-    /* A clone is listed a moment before it gets its parent's metadata, so once is not enough. */
-    LOOKS = 2,
 };
 
 static int sweep_image(struct sweep *sweep, rados_ioctx_t io, const struct image_spec *image,
@@ -19,7 +17,7 @@ static int sweep_image(struct sweep *sweep, rados_ioctx_t io, const struct image
     unsigned *looks = map_get(&sweep->looks, key);
     struct image_facts facts;
 
-    if ((looks && *looks >= LOOKS) || (sweep->cancelled && *sweep->cancelled))
+    if ((looks && *looks >= SWEEP_LOOKS) || (sweep->cancelled && *sweep->cancelled))
         return 0;
     sweep->images++;
 

@@ -10,6 +10,11 @@
 #include "plugins/common/ceph/image_qos.h"
 #include "plugins/rbd-qos/act/notices.h"
 
+enum {
+    /* A clone is listed a moment before it gets its parent's metadata, so once is not enough. */
+    SWEEP_LOOKS = 2,
+};
+
 /* Fill in the first six members, and leave the rest zeroed. One thread at a time may use it. */
 struct sweep {
     struct cluster *cluster;
