@@ -48,6 +48,4 @@ install_data('completion.bash', rename: 'tenantry',
 
 install_subdir('../docs', install_dir: docdir, strip_directory: true)
 install_subdir('../examples', install_dir: docdir)
-if fs.exists('prometheus/alerts.yml')
-  install_data('prometheus/alerts.yml', install_dir: docdir / 'examples')
-endif
+install_data('prometheus/alerts.yml', install_dir: docdir / 'examples')
