@@ -219,7 +219,6 @@ static int run_daemon(struct invocation *call)
 
 const struct command placement_daemon_command = {
     .name = "",
-    .operands = "",
     .summary = "Measure usage and propose moves, or carry them out",
     .details = "Runs if `tenantry plugins` lists placement. SIGHUP reads the settings again, and "
                "starts a round at once.",

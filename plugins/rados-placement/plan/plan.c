@@ -51,7 +51,6 @@ static int run_plan(struct invocation *call)
 
 const struct command plan_command = {
     .name = "plan",
-    .operands = "",
     .summary = "Show how full the pools are, and the moves that would balance them",
     .details = "Measures every pool first. Moves nothing.",
     .example = "tenantry plan --cached",

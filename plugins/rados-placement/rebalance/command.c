@@ -133,7 +133,6 @@ static int run_rebalance(struct invocation *call)
 
 const struct command rebalance_command = {
     .name = "rebalance",
-    .operands = "",
     .summary = "Carry out the plan: create pools, move tenants, remove empty pools",
     .details = "Tenants stay in use meanwhile. After Ctrl-C, a kill or a failure, the same command "
                "goes on where it was. Exits with 1 if something had to stay behind.",

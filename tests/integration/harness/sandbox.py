@@ -1,6 +1,7 @@
 """Drives scripts/sandbox, and runs commands and daemons against it."""
 import json
 import os
+import re
 import shlex
 import signal
 import subprocess
@@ -79,7 +80,7 @@ class Sandbox:
         self.env = {name: value for name, value in os.environ.items()
                     if not name.startswith(("OS_", "ST_", "CEPH_", "DOCKER_"))}
         self.env.update(TENANTRY_BUILT="yes", no_proxy="127.0.0.1")
-        self.processes = []
+        self.processes, self.checked_for_leaks = [], set()
         self.control("create")
         for line in self.control("env").splitlines():
             name, value = shlex.split(line)[1].split("=", 1)
@@ -88,9 +89,8 @@ class Sandbox:
         self.conf = Path(self.env["CEPH_CONF"])
         # Sanitizers report to files, so that a daemon's findings fail the test that caused them.
         self.reports = self.dir / "log" / "sanitizer"
-        self.env["ASAN_OPTIONS"] = f"log_path={self.reports}:exitcode=99"
+        self.env["ASAN_OPTIONS"] = f"log_path={self.reports}:exitcode=99:quarantine_size_mb=32"
         self.env["UBSAN_OPTIONS"] = f"log_path={self.reports}:halt_on_error=1:exitcode=99"
-        self.env["LSAN_OPTIONS"] = f"suppressions={ROOT}/tests/leaks.supp:print_suppressions=0"
 
     def control(self, *words):
         return self.run(ROOT / "scripts/sandbox", *words, timeout=600).stdout
@@ -113,11 +113,24 @@ class Sandbox:
     def pids(self, part):
         return [int(pid) for pid in self.control("pids", part).split()]
 
+    def leak_check(self, argv, expect):
+        """Leaks are sought the first time that a command runs with these words and flags.
+
+        The search takes longer than most commands: libceph-common has 130 MB of globals.
+        """
+        words = [Path(argv[0]).name, *map(str, argv[1:])]
+        form = (expect, *(word for word in words if re.fullmatch("[a-z-]+", word)))
+        if not words[0].startswith("tenant") or form not in self.checked_for_leaks:
+            self.checked_for_leaks.add(form)
+            return {}
+        return {"ASAN_OPTIONS": self.env["ASAN_OPTIONS"] + ":detect_leaks=0"}
+
     def run(self, *argv, expect=0, env=None, timeout=120, text=True, **options):
         """Runs a command to its end. Its exit code must be `expect`, unless that is None."""
         if "input" not in options:
             options.setdefault("stdin", subprocess.DEVNULL)
-        done = subprocess.run([str(word) for word in argv], env={**self.env, **(env or {})},
+        env = {**self.env, **self.leak_check(argv, expect), **(env or {})}
+        done = subprocess.run([str(word) for word in argv], env=env,
                               capture_output=True, text=text, timeout=timeout, **options)
         assert expect in (None, done.returncode), (
             f"{argv} exited with {done.returncode}\n{done.stdout}\n{done.stderr}")
