@@ -168,17 +168,18 @@ static int put_part(struct sink *sink, struct multipart *upload)
     AUTO_HEADERS struct headers answer = {0};
     char etag[ETAG_SIZE];
 
-    if (!upload->id)
-        return ask_in_bucket(sink->store, &put, NULL, &answer);
-    sigv4_add_parameter(&query, "partNumber", number);
-    sigv4_add_parameter(&query, "uploadId", upload->id);
-    put.query = query.data;
-    int error = ask(sink->store, &put, NULL, &answer);
+    if (upload->id) {
+        sigv4_add_parameter(&query, "partNumber", number);
+        sigv4_add_parameter(&query, "uploadId", upload->id);
+        put.query = query.data;
+    }
+    int error = (upload->id ? ask : ask_in_bucket)(sink->store, &put, NULL, &answer);
 
     if (error)
         return error;
+    /* A 200 without one is an error in disguise, or some gateway's. */
     if (!*etag_bare(headers_get(&answer, "Etag"), etag) || strpbrk(etag, "<&"))
-        return fail(-EIO, "cluster %s gives a part no ETag", sink->store->cluster.name);
+        return fail(-EIO, "cluster %s answers a PUT with no ETag", sink->store->cluster.name);
     buffer_printf(&upload->parts, "<Part><PartNumber>%s</PartNumber><ETag>\"%s\"</ETag></Part>",
                   number, etag);
     return 0;

@@ -6,6 +6,7 @@
 #include <inttypes.h>
 
 #include "core/base/units.h"
+#include "plugins/swift-proxy-shim/hints/ledger.h"
 #include "plugins/swift-proxy-shim/repair/records.h"
 #include "plugins/swift-proxy-shim/stripe/upkeep/orphans.h"
 #include "plugins/swift-proxy-shim/stripe/upkeep/sitting.h"
@@ -23,16 +24,12 @@ static void move_lot(struct evacuation *evacuation, struct lot *lot)
     struct upkeep *upkeep = evacuation->upkeep;
     AUTO_FREE char *name = must_copy(lot->holdings[0].entry.name);
     AUTO_MANIFEST struct manifest manifest = {0};
-    struct store *homes[PARITY_MAX_CELLS];
     int result = orphans_consider(&evacuation->orphans, lot, &manifest);
 
-    if (result > 0) {
-        striping_homes(upkeep->striping, &manifest, homes);
-        if (homes[lot->label.index] == evacuation->store)
-            result = fail(-ENOENT, "its policy, %s, is not in the settings", manifest.policy.text);
-        else if (!tend_manifest(upkeep, &manifest, true))
-            return;
-    }
+    if (result > 0 && !striping_policy(upkeep->striping, manifest.policy.text))
+        result = fail(-ENOENT, "its policy, %s, is not in the settings", manifest.policy.text);
+    if (result > 0 && !tend_manifest(upkeep, &manifest, true))
+        return;
     for (size_t i = 0; result > 0 && i < lot->count; i++) {
         if (store_remove(evacuation->store, lot->holdings[i].entry.name) < 0)
             result = -EIO;
@@ -59,18 +56,73 @@ static void count_family(void *argument, struct lot *lots, size_t count)
         ((struct evacuation *)argument)->left += lots[i].count;
 }
 
+static const struct policy *policy_with(const struct striping *striping, const struct store *store)
+{
+    for (size_t i = 0; i < striping->policy_count; i++)
+        if (policy_lists(&striping->policies[i], store))
+            return &striping->policies[i];
+    return NULL;
+}
+
 static int check_cluster(const struct striping *striping, const char *name, struct store **store)
 {
     *store = striping_store(striping, name);
     if (!*store)
         return misuse("there is no section [tenantry.cluster.%s]", name);
-    for (size_t i = 0; i < striping->policy_count; i++)
-        if (policy_lists(&striping->policies[i], *store))
-            return fail(-EBUSY,
-                        "policy %s still puts shards on %s. Replace it there by another cluster, "
-                        "keep its own section, reload every instance, and run this again",
-                        striping->policies[i].name.text, name);
+    const struct policy *policy = policy_with(striping, *store);
+
+    if (policy)
+        return fail(-EBUSY,
+                    "policy %s still puts shards on %s. Replace it there by another cluster, "
+                    "keep its own section, reload every instance, and run this again",
+                    policy->name.text, name);
     return 0;
+}
+
+/*
+ * Two addresses, or two protocols, may lead to one container. A shard would then be verified at its
+ * home, and deleted from it. So what is put on `other` must not show up on the old cluster.
+ */
+static int check_apart(struct evacuation *evacuation, struct store *other)
+{
+    struct upkeep *upkeep = evacuation->upkeep;
+    struct store *old = evacuation->store;
+    AUTO_FREE char *name = must_format("probe/%s", record_id_new().text);
+    int status = store_ask(other, &(struct store_request){"PUT", name}, NULL, NULL);
+
+    if (status == 404)
+        return 0;
+    if (!status_ok(status)) {
+        store_refusal(other, "PUT", status);
+        upkeep_leave_alone(upkeep, other, failure());
+        return job_check();
+    }
+    int error = store_size(old, name, &(uint64_t){0});
+
+    if (error && error != -ENOENT)
+        upkeep_leave_alone(upkeep, old, failure());
+    store_remove(other, name);
+    if (error)
+        return job_check();
+    return fail(-EINVAL,
+                "%s and %s keep their shards in the same place, so nothing was deleted. If only "
+                "the address has changed, remove the section of %s and run a repair",
+                old->cluster.name, other->cluster.name, old->cluster.name);
+}
+
+static int check_destinations(struct evacuation *evacuation)
+{
+    const struct upkeep *upkeep = evacuation->upkeep;
+    int error = 0;
+
+    for (unsigned i = 0; !error && i < upkeep->striping->store_count; i++) {
+        struct store *other = upkeep->striping->stores[i];
+
+        if (policy_with(upkeep->striping, other) && upkeep_reaches(upkeep, other) &&
+            upkeep_reaches(upkeep, evacuation->store))
+            error = check_apart(evacuation, other);
+    }
+    return error;
 }
 
 /* The objects come first, so that their shards are rebuilt even if the cluster is gone for good. */
@@ -86,6 +138,8 @@ static int move_all(struct evacuation *evacuation)
         error = records_list(upkeep->job, RECORD_ACCOUNT, &accounts);
     if (!error)
         error = tend_scopes(upkeep, &accounts, false);
+    if (!error)
+        error = check_destinations(evacuation);
     if (!error)
         error = inventory_walk(upkeep, NULL, evacuation->store, move_family, evacuation);
     if (!error)
@@ -128,8 +182,12 @@ static int evacuate(struct sitting *sitting)
             print_line("Cluster %s holds no shard.%s", name,
                        mirrors ? " It is still a mirror, with manifests and plain objects."
                                : " Its section can be removed.");
-        else if (evacuation.left)
+        else if (evacuation.left && !upkeep->tally->unknown)
             print_line("Shards left there: %" PRIu64 ". Some may be in use; run this again.",
+                       evacuation.left);
+        else if (evacuation.left)
+            print_line("Shards left there: %" PRIu64 ". Those of unknown origin are never moved; "
+                       "\"tenantry rais recover --from-shards\" restores them.",
                        evacuation.left);
     }
     return empty && !tally->failed ? 0 : COMMAND_FAILED;

@@ -13,6 +13,7 @@
 struct patient {
     struct upkeep *upkeep;
     const struct manifest *manifest;
+    bool deep;
     const struct key *key;
     char *tail;
     struct store *homes[PARITY_MAX_CELLS];
@@ -39,29 +40,35 @@ static int verify_bytes(struct patient *patient, unsigned index, const char *nam
     }
     if (!error)
         error = store_read(options.only, name, end, end + strlen(patient->tail), &tail);
-    return error || text_equal(buffer_text(&tail), patient->tail) ? error : -EBADMSG;
+    if (!error && !text_equal(buffer_text(&tail), patient->tail))
+        return fail(-EBADMSG, "it does not end in its manifest");
+    return error;
 }
 
-static void examine_shard(struct patient *patient, unsigned index, bool deep)
+static int check_shard(struct patient *patient, unsigned index)
 {
     const struct manifest *manifest = patient->manifest;
-    struct store *home = patient->homes[index];
     AUTO_FREE char *name = shard_name(manifest, index);
     uint64_t size = 0;
-    int error = store_size(home, name, &size);
+    int error = store_size(patient->homes[index], name, &size);
 
     if (!error && size != cell_end(manifest, last_row(manifest)) + strlen(patient->tail))
-        error = -EBADMSG;
-    if (!error && deep)
-        error = verify_bytes(patient, index, name);
+        return fail(-EBADMSG, "it has the wrong size");
+    return error || !patient->deep ? error : verify_bytes(patient, index, name);
+}
+
+static void examine_shard(struct patient *patient, unsigned index)
+{
+    int error = check_shard(patient, index);
+
     if (!error)
         patient->sound |= 1U << index;
     else if (error == -ENOENT)
         patient->missing |= 1U << index;
     else if (error == -EBADMSG)
         patient->damaged |= 1U << index;
-    else if (error != -ECANCELED && !upkeep_blames(patient->upkeep, home))
-        upkeep_report_failure(patient->upkeep, &manifest->path, "shard unknown");
+    else if (error != -ECANCELED && !upkeep_blames(patient->upkeep, patient->homes[index]))
+        upkeep_report_failure(patient->upkeep, &patient->manifest->path, "shard unknown");
 }
 
 static int pour(struct patient *patient, struct spread *spread)
@@ -108,6 +115,18 @@ static cell_set rebuild(struct patient *patient, cell_set wanted)
     return error ? 0 : spread.live;
 }
 
+/* A service's word that it has stored a shard is not enough to delete another by. */
+static cell_set confirm(struct patient *patient, cell_set stored)
+{
+    for (unsigned i = 0; i < PARITY_MAX_CELLS; i++) {
+        if (stored & 1U << i && check_shard(patient, i) < 0) {
+            fail_context(-EIO, "it was stored, and does not read back");
+            stored &= ~(1U << i);
+        }
+    }
+    return stored;
+}
+
 /* The object may have been replaced, and its shards collected, since its manifest was read. */
 static bool is_gone(struct patient *patient)
 {
@@ -121,7 +140,7 @@ static void treat(struct patient *patient)
 {
     struct upkeep *upkeep = patient->upkeep;
     cell_set lost = patient->missing | patient->damaged;
-    cell_set rebuilt = upkeep->mend ? rebuild(patient, lost) : 0;
+    cell_set rebuilt = upkeep->mend ? confirm(patient, rebuild(patient, lost)) : 0;
     AUTO_FREE char *why = must_copy(failure());
 
     patient->sound |= rebuilt;
@@ -151,7 +170,7 @@ static void treat(struct patient *patient)
 bool tend_manifest(struct upkeep *upkeep, const struct manifest *manifest, bool deep)
 {
     AUTO_FREE char *tail = shard_tail(manifest);
-    struct patient patient = {upkeep, manifest, .tail = tail};
+    struct patient patient = {upkeep, manifest, deep, .tail = tail};
 
     if (striping_key(upkeep->striping, manifest, &patient.key) < 0) {
         upkeep_report_failure(upkeep, &manifest->path, "no key");
@@ -160,7 +179,7 @@ bool tend_manifest(struct upkeep *upkeep, const struct manifest *manifest, bool 
     striping_homes(upkeep->striping, manifest, patient.homes);
     for (unsigned i = 0; i < manifest_shards(manifest); i++) {
         if (patient.homes[i] && upkeep_reaches(upkeep, patient.homes[i]))
-            examine_shard(&patient, i, deep);
+            examine_shard(&patient, i);
         if (patient.homes[i])
             continue;
         failure_set(0, FAILURE_PLAIN, "policy %s must list %u clusters for its shards",

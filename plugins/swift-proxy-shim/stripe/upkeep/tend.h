@@ -7,8 +7,8 @@
 #include "plugins/swift-proxy-shim/stripe/upkeep/upkeep.h"
 
 /*
- * `deep` reads every byte; else only sizes are compared. True if every shard is now sound, and at
- * home. What is wrong goes to job_report().
+ * `deep` reads every byte, also of what it has rebuilt; else only sizes are compared. True if every
+ * shard is now sound, and at home. What is wrong goes to job_report().
  */
 bool tend_manifest(struct upkeep *upkeep, const struct manifest *manifest, bool deep);
 /* The same for whatever the mirrors have under that name. */

@@ -22,14 +22,20 @@ bool upkeep_reaches(const struct upkeep *upkeep, const struct store *store)
     return !map_has(&upkeep->unreachable, store->cluster.name);
 }
 
+void upkeep_leave_alone(struct upkeep *upkeep, const struct store *store, const char *why)
+{
+    if (upkeep_reaches(upkeep, store))
+        map_put(&upkeep->unreachable, store->cluster.name, must_copy(why));
+}
+
 bool upkeep_blames(struct upkeep *upkeep, struct store *store)
 {
     struct store_request head = {"HEAD", .patience = 3 * store->cluster.timeout, .once = true};
     AUTO_FREE char *why = must_copy(failure());
     int status = upkeep_reaches(upkeep, store) ? store_ask(store, &head, NULL, NULL) : -EIO;
 
-    if (!status_ok(status) && status != 404 && upkeep_reaches(upkeep, store))
-        map_put(&upkeep->unreachable, store->cluster.name, must_copy(why));
+    if (!status_ok(status) && status != 404)
+        upkeep_leave_alone(upkeep, store, why);
     failure_set(0, FAILURE_PLAIN, "%s", why);
     return !upkeep_reaches(upkeep, store);
 }
@@ -173,7 +179,9 @@ static int is_striped(struct job *job, const struct path *container)
         striped |= headers_get(&copies[i].headers, POLICY_FIELD) != NULL;
         copy_free(&copies[i]);
     }
-    return seen ? striped : fail(-EIO, "no mirror answers for container %s", container->container);
+    if (striped || (seen && seen == job->standing.reachable))
+        return striped;
+    return fail(-EIO, "a mirror does not answer for container %s", container->container);
 }
 
 static int walk_container(struct job *job, struct round *round)

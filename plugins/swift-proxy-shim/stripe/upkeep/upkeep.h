@@ -22,6 +22,7 @@ void upkeep_free(struct upkeep *upkeep);
 #define AUTO_UPKEEP CLEANUP(upkeep_free)
 
 bool upkeep_reaches(const struct upkeep *upkeep, const struct store *store);
+void upkeep_leave_alone(struct upkeep *upkeep, const struct store *store, const char *why);
 /* After an error: whether the whole store is at fault. It is then left alone. Keeps the message. */
 bool upkeep_blames(struct upkeep *upkeep, struct store *store);
 /* Reports each such store as a failure. */
