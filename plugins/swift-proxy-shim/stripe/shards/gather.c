@@ -348,6 +348,18 @@ ssize_t gather_read(struct gather *gather, const char **bytes)
     return (ssize_t)(end - first);
 }
 
+int gather_check_end(struct gather *gather)
+{
+    const struct manifest *manifest = gather->manifest;
+
+    if (row_length(manifest, last_row(manifest)))
+        return 0;
+    gather_seek(gather, manifest->size, manifest->size);
+    gather->final_row = last_row(manifest);
+    row_move(&gather->row, gather->final_row, 0);
+    return fetch_row(gather, first_cells(manifest->data));
+}
+
 bool gather_saw_loss(const struct gather *gather)
 {
     return gather->saw_loss;

@@ -31,6 +31,8 @@ void gather_seek(struct gather *gather, uint64_t first, uint64_t end);
  * -ENODATA if too few shards can be read, or -ECANCELED.
  */
 ssize_t gather_read(struct gather *gather, const char **bytes);
+/* Checks that the object ends where its manifest says, which an empty last row alone can show. */
+int gather_check_end(struct gather *gather);
 /* Whether it has found a shard missing from its home, or damaged. */
 bool gather_saw_loss(const struct gather *gather);
 

@@ -88,7 +88,10 @@ static int pour(struct patient *patient, struct spread *spread)
         if (!error)
             error = pace_spend(&job->byte_pace, (double)length);
     }
-    return error ? error : (int)length;
+    if (error || length < 0)
+        return error ? error : (int)length;
+    /* Sealing a row that the object does not have would use a nonce twice. */
+    return gather_check_end(gather);
 }
 
 /* Returns the shards that it has stored. If those are not all, the thread's failure says why. */
