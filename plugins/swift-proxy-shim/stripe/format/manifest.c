@@ -53,11 +53,11 @@ char *manifest_text(const struct manifest *manifest)
     for (unsigned i = 0; i < manifest_shards(manifest); i++)
         json_array_append_new(clusters, json_string(manifest->clusters[i].text));
     json_auto_t *record = json_pack(
-        "{s:i, s:s, s:s, s:s, s:s, s:I, s:s, s:I, s:i, s:i, s:s, s:o, s:s}", "version", VERSION,
+        "{s:i, s:s, s:s, s:s, s:s, s:I, s:s, s:I, s:i, s:i, s:s, s:o, s:s, s:I}", "version", VERSION,
         "account", path->account, "container", path->container, "object", path->object, "id",
         manifest->id, "size", (json_int_t)manifest->size, "md5", manifest->md5, "written",
         (json_int_t)manifest->written, "data", manifest->data, "parity", manifest->parity, "policy",
-        manifest->policy.text, "clusters", clusters, "origin", manifest->origin.text);
+        manifest->policy.text, "clusters", clusters, "origin", manifest->origin.text, "grace", (json_int_t)manifest->grace);
 
     if (*manifest->key.text)
         json_object_update_new(record, json_pack("{s:s, s:s}", "key", manifest->key.text,
@@ -95,6 +95,7 @@ static bool take_fields(const json_t *record, struct manifest *manifest)
     manifest->parity = (unsigned)json_count_at(record, "parity");
     manifest->size = json_count_at(record, "size");
     manifest->written = json_count_at(record, "written");
+    manifest->grace = (uint32_t)json_count_at(record, "grace");
     return manifest->size <= OBJECT_LIMIT && take_hex(manifest->id, json_text_at(record, "id")) &&
            take_hex(manifest->md5, json_text_at(record, "md5")) &&
            word_set(&manifest->policy, json_text_at(record, "policy")) &&

@@ -39,6 +39,7 @@ struct manifest {
     struct word clusters[PARITY_MAX_CELLS]; /* where each shard was first put */
     struct word key, key_check;             /* "" unless it is encrypted */
     struct word origin;                     /* the instance that wrote it; see pin.h */
+    uint32_t grace;                         /* that instance's, in whole seconds */
 };
 
 void manifest_free(struct manifest *manifest);

@@ -3,6 +3,7 @@
  * manifest. Only the last changes what readers see, so a write that ends anywhere leaves the old
  * object or the new one, and at worst some orphans.
  */
+#include <math.h>
 #include <openssl/rand.h>
 #include <string.h>
 #include <strings.h>
@@ -123,7 +124,8 @@ static void begin_manifest(struct upload *upload)
 
     upload->manifest = (struct manifest){path_copy(&upload->request->path), .data = policy->data,
                                          .parity = policy->parity, .policy = policy->name,
-                                         .origin = striper->origin};
+                                         .origin = striper->origin,
+.grace = (uint32_t)ceil(striper->striping->grace)};
     if (RAND_bytes(random, sizeof random) != 1)
         abort();
     hex_encode(&id, random, sizeof random);

@@ -1,6 +1,7 @@
 /* A renewal is a record with a new name, stored before the old one is removed. */
 #include "plugins/swift-proxy-shim/stripe/shards/pin.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "plugins/common/clock.h"
@@ -50,7 +51,7 @@ static void renew(void *argument)
     AUTO_FREE char *current = NULL;
 
     for (unsigned count = 0; !pin->released; count++) {
-        AUTO_FREE char *name = must_format(RECORD_PIN "%s.%s.%08u", pin->id, nonce.text, count);
+        AUTO_FREE char *name = must_format(RECORD_PIN "%s.%s.%08u.%.0f", pin->id, nonce.text, count, ceil(pin->grace));
         double began = clock_now(), next = began + RETRY_PAUSE;
 
         if (record_spread(pin->mirror, pin->watch, name)) {

@@ -3,6 +3,7 @@
  * the mirrors. A collector deletes shards only if no manifest has named them at either end of a
  * whole grace period, and no new pin has appeared in between. So work that is short needs no pin,
  * and work that is not renews one three times in each grace. No two clocks are compared.
+ * Shards and pins state the grace that their instance counts on, and a collector waits the longest.
  */
 #pragma once
 
@@ -10,7 +11,7 @@
 #include "plugins/swift-proxy-shim/stripe/format/manifest.h"
 #include "plugins/swift-proxy-shim/watch/watch.h"
 
-/* "shards/pin/ID.NONCE.COUNT", where ID is that of a manifest. */
+/* "shards/pin/ID.NONCE.COUNT.GRACE", where ID is that of a manifest. */
 #define RECORD_PIN "shards/pin/"
 /*
  * "shards/origin/ID" is stored before an instance writes its first shard. Shards of an origin that

@@ -4,6 +4,7 @@
  */
 #include "plugins/swift-proxy-shim/stripe/upkeep/orphans.h"
 
+#include <math.h>
 #include <string.h>
 
 #include "plugins/common/clock.h"
@@ -16,6 +17,7 @@
 struct suspect {
     struct lot lot;
     struct path path; /* empty for an unfinished upload */
+    struct word origin;
 };
 
 static void empty(struct orphans *orphans)
@@ -27,7 +29,7 @@ static void empty(struct orphans *orphans)
         path_free(&suspect->path);
     }
     strings_free(&orphans->pins);
-    orphans->due_at = 0;
+    orphans->grace = orphans->due_at = 0;
 }
 
 void orphans_free(struct orphans *orphans)
@@ -83,9 +85,11 @@ static int is_in_use(struct upkeep *upkeep, const struct path *path, const char 
     return error ? error : versions.doubt || versions_include(&versions, id);
 }
 
-static void add_suspect(struct orphans *orphans, struct lot *lot, struct path path)
+static void add_suspect(struct orphans *orphans, struct lot *lot, const struct manifest *manifest)
 {
-    *APPEND(orphans->suspects, orphans->count, orphans->capacity) = (struct suspect){*lot, path};
+    *APPEND(orphans->suspects, orphans->count, orphans->capacity) =
+        (struct suspect){*lot, path_copy(&manifest->path), manifest->origin};
+    orphans->grace = fmax(orphans->grace, manifest->grace);
     *lot = (struct lot){0};
     orphans->upkeep->tally->orphans++;
 }
@@ -108,7 +112,7 @@ int orphans_consider(struct orphans *orphans, struct lot *lot, struct manifest *
     if (result != 0)
         return result;
     if (strings_contain(&orphans->origins, manifest->origin.text))
-        add_suspect(orphans, lot, path_copy(&manifest->path));
+        add_suspect(orphans, lot, manifest);
     else
         upkeep->tally->unknown++;
     return 0;
@@ -121,15 +125,16 @@ int orphans_find_uploads(struct orphans *orphans, const struct path *scope, stru
     int error = 0;
 
     do {
-        if (upkeep_reaches(orphans->upkeep, store))
-            error = store_list_uploads(store, prefix, &page);
+        if (!upkeep_reaches(orphans->upkeep, store))
+            return 0;
+        error = store_list_uploads(store, prefix, &page);
         for (size_t i = 0; !error && i < page.count; i++) {
             struct lot lot = {0};
 
             if (!page.entries[i].upload || !shard_name_parse(page.entries[i].name, &lot.label))
                 continue;
             lot_add(&lot, store, &page.entries[i]);
-            add_suspect(orphans, &lot, (struct path){0});
+            add_suspect(orphans, &lot, &(struct manifest){0});
         }
     } while (!error && page.more && orphans->count < BATCH_LIMIT);
     return error && error != -ECANCELED && upkeep_blames(orphans->upkeep, store) ? 0 : error;
@@ -194,9 +199,15 @@ int orphans_seal(struct orphans *orphans)
 {
     strings_free(&orphans->pins);
     int error = records_list(orphans->upkeep->job, RECORD_PIN, &orphans->pins);
+    double grace = fmax(orphans->grace, orphans->upkeep->striping->grace);
 
+    for (size_t i = 0; i < orphans->pins.count; i++) {
+        const char *dot = strrchr(orphans->pins.items[i], '.');
+
+        grace = fmax(grace, dot ? (double)header_number(dot + 1) : 0);
+    }
     if (!error)
-        orphans->due_at = clock_now() + orphans->upkeep->striping->grace;
+        orphans->due_at = clock_now() + grace;
     return error;
 }
 
@@ -231,7 +242,9 @@ static void collect_one(void *context, size_t index)
     const struct suspect *suspect = &harvest->search.orphans->suspects[index];
     const struct lot *lot = &suspect->lot;
 
-    if (harvest->search.error || map_has(&harvest->pinned, lot->label.id))
+    if (harvest->search.error || map_has(&harvest->pinned, lot->label.id) ||
+        (suspect->path.object &&
+         !strings_contain(&harvest->search.orphans->origins, suspect->origin.text)))
         return;
     int result = pace_spend(&upkeep->job->item_pace, 1);
 
@@ -257,6 +270,7 @@ static int collect_due(struct orphans *orphans)
 
     if (!orphans_can_be_known(orphans->upkeep) || !job_clusters_answer(job))
         return fail(-EHOSTDOWN, "orphans are collected only while every mirror is up and filled");
+    note_error(&harvest.search, learn_origins(orphans));
     note_error(&harvest.search, find_pinned(orphans, &harvest.pinned));
     job_share_out(job, orphans->count, collect_one, &harvest);
     map_free(&harvest.pinned, NULL);

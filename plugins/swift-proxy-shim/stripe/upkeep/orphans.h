@@ -14,6 +14,7 @@ struct orphans {
     struct strings origins; /* those that the mirrors know */
     bool knows_origins;
     struct strings pins; /* as they were when the batch was sealed */
+    double grace;        /* the longest that the suspects' writers count on */
     double due_at;       /* on clock_now(); 0 until it is sealed */
 };
 
