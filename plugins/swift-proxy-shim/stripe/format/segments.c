@@ -30,6 +30,12 @@ void segments_free(struct segments *segments)
     *segments = (struct segments){0};
 }
 
+bool segments_joined(const struct headers *headers)
+{
+    return headers_get(headers, "X-Static-Large-Object") ||
+           headers_get(headers, "X-Object-Manifest");
+}
+
 int segment_path(const char *account, const char *name, struct path *path)
 {
     AUTO_BUFFER struct buffer encoded = {0};

@@ -30,6 +30,8 @@ struct segment *segments_add(struct segments *segments, const char *name, const 
 void segments_free(struct segments *segments);
 #define AUTO_SEGMENTS CLEANUP(segments_free)
 
+/* Whether these are the headers of a large object, static or dynamic. */
+bool segments_joined(const struct headers *headers);
 /* The path that a name such as "/CONTAINER/OBJECT" has in the account. -EINVAL. */
 int segment_path(const char *account, const char *name, struct path *path);
 /* The container and prefix of a dynamic large object, as a path. False if it is none. */

@@ -16,12 +16,6 @@
 #define MAX_TRIES   3
 #define EMPTY_MD5   "d41d8cd98f00b204e9800998ecf8427e"
 
-static bool is_large(const struct headers *headers)
-{
-    return headers_get(headers, "X-Static-Large-Object") ||
-           headers_get(headers, "X-Object-Manifest");
-}
-
 void content_ask(const struct content *content, const struct request *request, struct reply *reply)
 {
     if (!content->by_service) {
@@ -36,7 +30,7 @@ void content_ask(const struct content *content, const struct request *request, s
                &(struct service_request){request->method, request->path, NULL, &range}, false,
                reply);
     /* The service identity would be led wherever these point, in any account. */
-    if (is_large(&reply->headers) || headers_get(&reply->headers, "Content-Location"))
+    if (segments_joined(&reply->headers) || headers_get(&reply->headers, "Content-Location"))
         reply_text(reply, 403, "Behind a temporary URL, segments must be ordinary objects.");
 }
 
@@ -67,7 +61,7 @@ static bool suffices(const struct content *content, const struct reply *reply)
     if (!status_ok(reply->status) ||
         (type && text_starts_with(type, "multipart/byteranges") && !marker_present(type)))
         return false;
-    return request_is(&content->request, "HEAD") || is_large(&reply->headers) ||
+    return request_is(&content->request, "HEAD") || segments_joined(&reply->headers) ||
            !marker_present(type) || reply->body.length == stored_size(reply) ||
            stored_size(reply) > STRIPE_MANIFEST_LIMIT;
 }
@@ -203,7 +197,7 @@ static int classify(struct content *content, struct reply *reply)
     } else if (!error && request_is(&content->request, "HEAD")) {
         content->kind = CONTENT_STRIPED;
         describe(content, marker.size, marker.etag);
-    } else if (!error && is_large(headers)) {
+    } else if (!error && segments_joined(headers)) {
         return open_large(content, false, reply);
     } else if (!error) {
         content->kind = CONTENT_STRIPED;

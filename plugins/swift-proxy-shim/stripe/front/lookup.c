@@ -49,7 +49,8 @@ void lookup_ask(struct visit *visit, const struct service_request *request, bool
     /* As for a client's read, a 404 is tried on the other believed clusters too. */
     while (question.among && (reply->status == 503 || reply->status == 404)) {
         struct belief belief = watch_believe(shim->watch, &question).belief;
-        cluster_set believed = access_only ? belief.access : belief.state;
+        /* A wiped cluster has missed no grant, but may have a container without its policy. */
+        cluster_set believed = access_only && !belief.state ? belief.access : belief.state;
         cluster_set rested = believed & watch_usable(shim->watch, 1);
 
         if (!believed || (!rested && reply->status == 404))
