@@ -3,10 +3,12 @@
  * are lost too, the shards do, since each ends in a copy of its manifest.
  */
 #include <dirent.h>
+#include <fcntl.h>
 #include <inttypes.h>
 
 #include "core/base/units.h"
 #include "plugins/common/files.h"
+#include "plugins/common/log.h"
 #include "plugins/swift-proxy-shim/repair/records.h"
 #include "plugins/swift-proxy-shim/stripe/upkeep/inventory.h"
 #include "plugins/swift-proxy-shim/stripe/upkeep/restore.h"
@@ -96,6 +98,14 @@ static int claim_folder(const char *folder)
     return entries > 2 ? fail(-ENOTEMPTY, "%s is not empty: name a new folder", folder) : 0;
 }
 
+/* Each file's bytes are durable already, but not its name. */
+static int sync_folder(const char *folder)
+{
+    AUTO_CLOSE int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+
+    return fd < 0 || syncfs(fd) < 0 ? fail_errno(-errno, "cannot write in %s", folder) : 0;
+}
+
 static int recover_scope(struct recovery *recovery, const char *scope, bool from_shards)
 {
     AUTO_PATH struct path path = {0};
@@ -117,8 +127,11 @@ static int recover_all(struct recovery *recovery, const struct strings *named, b
     const struct strings *scopes = named->count ? named : &accounts;
     int result = 0;
 
-    if (!from_shards && job_survey(job) < 0 && !job->standing.reachable)
-        return fail(-EHOSTDOWN, "no mirror answers; --from-shards needs none (%s)", failure());
+    if (!from_shards && job_survey(job) < 0) {
+        if (!job->standing.reachable)
+            return fail(-EHOSTDOWN, "no mirror answers; --from-shards needs none (%s)", failure());
+        log_warning("writes that only this mirror has taken will be missed: %s", failure());
+    }
     if (!named->count)
         result = from_shards ? recover_scope(recovery, NULL, true)
                              : records_list(job, RECORD_ACCOUNT, &accounts);
@@ -151,6 +164,8 @@ static int recover(struct sitting *sitting)
 
     if (!error)
         error = recover_all(&recovery, &call->operands, flag_text(call, "from-shards"));
+    if (!error)
+        error = sync_folder(recovery.folder);
     if (error)
         return error;
     unreachable = json_array();

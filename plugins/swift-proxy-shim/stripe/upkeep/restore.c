@@ -8,6 +8,8 @@
 #include "plugins/common/files.h"
 #include "plugins/common/http/url.h"
 #include "plugins/common/log.h"
+#include "plugins/swift-proxy-shim/hints/belief.h"
+#include "plugins/swift-proxy-shim/repair/dossier.h"
 #include "plugins/swift-proxy-shim/repair/listing.h"
 #include "plugins/swift-proxy-shim/repair/manifest.h"
 #include "plugins/swift-proxy-shim/stripe/format/segments.h"
@@ -66,10 +68,14 @@ static int move_to(const struct draft *draft, const char *name)
 int draft_keep(struct draft *draft, const struct path *path)
 {
     AUTO_FREE char *name = local_name(draft->folder, path);
-    int error =
-        fsync(draft->fd) < 0 ? fail_errno(-errno, "cannot write %s", name) : move_to(draft, name);
 
-    if (error == -ENOTDIR || error == -EISDIR || error == -EEXIST || error == -ENAMETOOLONG) {
+    if (fsync(draft->fd) < 0)
+        return fail_errno(-errno, "cannot write %s", name);
+    /* A file system may take two names for one, as where it ignores case. */
+    int error = access(name, F_OK) == 0 ? -EEXIST : move_to(draft, name);
+
+    if (error == -ENOTDIR || error == -EEXIST || error == -ENAMETOOLONG || error == -EINVAL ||
+        error == -EILSEQ) {
         AUTO_FREE char *prefix = shard_prefix(path);
         AUTO_FREE char *other = must_format("%s/%%other/%scontent", draft->folder, prefix);
         AUTO_FREE char *text = path_text(path);
@@ -91,6 +97,7 @@ struct inflow {
     struct inflow *outer; /* the large object that it is a segment of, or NULL */
     struct range wanted;
     uint64_t position;
+    char etag[HEX_SIZE]; /* of what was read; "" for a dynamic large object */
 };
 
 static int write_all(struct draft *draft, const char *bytes, size_t length)
@@ -126,13 +133,20 @@ static int flow(struct inflow *inflow, const char *bytes, size_t length)
     return write_all(draft, bytes, length);
 }
 
+static int check_md5(struct inflow *inflow, struct checksum *checksum, const char *stated)
+{
+    checksum_end(checksum, inflow->etag);
+    if (is_hex_id(stated) && !text_equal(inflow->etag, stated))
+        return fail(-EBADMSG, "it does not have its MD5");
+    return 0;
+}
+
 static int pour_shards(struct inflow *inflow, const struct manifest *manifest)
 {
     AUTO_CHECKSUM struct checksum checksum = {0};
     AUTO(gather) *gather = NULL;
     const char *bytes;
     ssize_t length = 0;
-    char md5[HEX_SIZE];
     int error =
         gather_new(inflow->draft->upkeep->striping, manifest, &(struct gather_options){0}, &gather);
 
@@ -144,8 +158,7 @@ static int pour_shards(struct inflow *inflow, const struct manifest *manifest)
     }
     if (error || length < 0)
         return error ? error : (int)length;
-    checksum_end(&checksum, md5);
-    return text_equal(md5, manifest->md5) ? 0 : fail(-EBADMSG, "it does not have its MD5");
+    return check_md5(inflow, &checksum, manifest->md5);
 }
 
 int restore_manifest(struct draft *draft, const struct manifest *manifest)
@@ -155,15 +168,20 @@ int restore_manifest(struct draft *draft, const struct manifest *manifest)
 
 static int pour_body(struct inflow *inflow, struct call *call)
 {
+    AUTO_CHECKSUM struct checksum checksum = {0};
     const char *bytes;
     ssize_t length = 0;
+    char etag[ETAG_SIZE];
     int error = 0;
 
     while (!error && (length = call_peek(call, &bytes)) > 0) {
+        checksum_add(&checksum, bytes, (size_t)length);
         error = flow(inflow, bytes, (size_t)length);
         call_consume(call, (size_t)length);
     }
-    return error ? error : (int)length;
+    if (error || length < 0)
+        return error ? error : (int)length;
+    return check_md5(inflow, &checksum, etag_bare(headers_get(&call->response, "Etag"), etag));
 }
 
 static int list_dynamic(struct job *job, const struct path *prefix, struct segments *segments)
@@ -190,6 +208,12 @@ static int list_dynamic(struct job *job, const struct path *prefix, struct segme
     return more < 0 ? more : 0;
 }
 
+static bool is_as_listed(const struct inflow *part, const struct segment *segment)
+{
+    return part->position == segment->size &&
+           (!*part->etag || !is_hex_id(segment->etag) || text_equal(part->etag, segment->etag));
+}
+
 static int pour_object(struct inflow *inflow, const struct path *path, unsigned depth);
 
 // NOLINTNEXTLINE(misc-no-recursion): large objects nest, up to MAX_DEPTH
@@ -211,15 +235,44 @@ static int pour_large(struct inflow *inflow, const struct path *path, struct cal
         AUTO_PATH struct path own = {0};
 
         error = segment_path(path->account, segment->name, &own);
-        if (!error && text_equal(own.container, path->container) &&
+        if (!error && dynamic && text_equal(own.container, path->container) &&
             text_equal(own.object, path->object))
             continue;
         if (!error)
             error = pour_object(&part, &own, depth + 1);
-        if (error == -ENOENT || (!error && !dynamic && part.position != segment->size))
+        if (error == -ENOENT || (!error && !dynamic && !is_as_listed(&part, segment)))
             error = fail(-ESTALE, "its segment %s is missing, or has changed", segment->name);
     }
+    if (!dynamic)
+        memcpy(inflow->etag, segments_marker(&segments).etag, HEX_SIZE);
     return error;
+}
+
+/* The mirrors that a repair would follow: another may have missed an overwrite or a delete. */
+static int find_right(struct job *job, const struct path *path, cluster_set *right)
+{
+    const struct standing *standing = &job->standing;
+    AUTO_DOSSIER struct dossier dossier = {0};
+    struct map trees = {0};
+    unsigned tries = 0;
+    int error = dossier_open(job, &trees, path, &dossier);
+
+    dossier_forget_trees(&trees);
+    if (error)
+        return error;
+    do
+        error = dossier_inspect(job, &dossier);
+    while (job_may_retry(job, error, &tries));
+    if (error)
+        return error;
+    struct evidence evidence = {&dossier.hints, standing->all, standing->unfilled};
+
+    *right = standing->reachable & ~remedy_wanted_by(&dossier, standing);
+    if (!*right)
+        *right = standing->reachable & hint_judge(&evidence, &dossier.key).content;
+    return *right ? 0
+                  : fail(-EHOSTDOWN, "the mirror that has its latest version does not answer; "
+                                     "--from-shards needs none");
 }
 
 /* What is not a manifest comes from the first mirror that has it. */
@@ -228,14 +281,17 @@ static int pour_object(struct inflow *inflow, const struct path *path, unsigned 
 {
     struct upkeep *upkeep = inflow->draft->upkeep;
     AUTO_VERSIONS struct versions versions = {0};
+    cluster_set right = 0;
     int error = depth > MAX_DEPTH ? fail(-ELOOP, "its segments are nested too deeply")
-                                  : versions_read(upkeep, path, &versions);
+                                  : find_right(upkeep->job, path, &right);
 
+    if (!error)
+        error = versions_read_on(upkeep->job, right, path, &versions);
     if (error || versions.count)
         return error ? error : pour_shards(inflow, &versions.items[0]);
     if (versions.doubt)
-        return fail(-EBADMSG, "%s", versions.doubt);
-    FOREACH_CLUSTER (i, upkeep->job->standing.reachable) {
+        return fail(-EBADMSG, "%s; --from-shards does not need it", versions.doubt);
+    FOREACH_CLUSTER (i, right) {
         AUTO(call) *call = NULL;
         int status = upkeep_get_stored(&upkeep->job->mirror->clusters[i], path, &call);
 
@@ -247,8 +303,7 @@ static int pour_object(struct inflow *inflow, const struct path *path, unsigned 
         if (status == 404 || headers_get(headers, "X-Symlink-Target") ||
             (!depth && type && text_starts_with(type, "application/directory")))
             continue;
-        if (headers_get(headers, "X-Static-Large-Object") ||
-            headers_get(headers, "X-Object-Manifest"))
+        if (segments_joined(headers))
             return pour_large(inflow, path, call, depth);
         return pour_body(inflow, call);
     }

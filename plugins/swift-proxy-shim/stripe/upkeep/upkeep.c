@@ -120,9 +120,13 @@ static int read_version(struct cluster *cluster, const struct path *path, struct
 
 int versions_read(struct upkeep *upkeep, const struct path *path, struct versions *versions)
 {
-    struct job *job = upkeep->job;
+    return versions_read_on(upkeep->job, upkeep->job->standing.reachable, path, versions);
+}
 
-    FOREACH_CLUSTER (i, job->standing.reachable) {
+int versions_read_on(struct job *job, cluster_set mirrors, const struct path *path,
+                     struct versions *versions)
+{
+    FOREACH_CLUSTER (i, mirrors) {
         unsigned tries = 0;
         int error;
 

@@ -41,6 +41,8 @@ struct versions {
 };
 
 int versions_read(struct upkeep *upkeep, const struct path *path, struct versions *versions);
+int versions_read_on(struct job *job, cluster_set mirrors, const struct path *path,
+                     struct versions *versions);
 bool versions_include(const struct versions *versions, const char *id);
 void versions_free(struct versions *versions);
 #define AUTO_VERSIONS CLEANUP(versions_free)
