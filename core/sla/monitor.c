@@ -87,12 +87,10 @@ struct violation monitor_judge(struct monitor *monitor, size_t profile,
     const struct sla_profile *terms = &monitor->profiles[profile];
     enum sla_direction d = experience->direction;
     struct track_record *record = &monitor->records[d][profile];
-    struct violation violation = {
-        .too_slow = experience->bytes >= terms->min_size &&
-                    experience->bytes<terms->min_rate[d] * experience->seconds,
-                                      .too_late = terms->max_latency[d]> 0 &&
-                    experience->latency > terms->max_latency[d],
-    };
+    double promised = terms->min_rate[d] * experience->seconds;
+    bool too_slow = experience->bytes >= terms->min_size && experience->bytes < promised;
+    bool too_late = terms->max_latency[d] > 0 && experience->latency > terms->max_latency[d];
+    struct violation violation = {too_slow, too_late};
 
     record->transfers++;
     if (!violation.too_slow && !violation.too_late)

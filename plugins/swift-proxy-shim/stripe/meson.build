@@ -24,6 +24,7 @@ stripe_sources = files(
   'store/sigv4.c',
   'store/store.c',
   'store/swift.c',
+  'upkeep/debts.c',
   'upkeep/evacuate_command.c',
   'upkeep/inventory.c',
   'upkeep/keeper.c',

@@ -53,11 +53,12 @@ char *manifest_text(const struct manifest *manifest)
     for (unsigned i = 0; i < manifest_shards(manifest); i++)
         json_array_append_new(clusters, json_string(manifest->clusters[i].text));
     json_auto_t *record = json_pack(
-        "{s:i, s:s, s:s, s:s, s:s, s:I, s:s, s:I, s:i, s:i, s:s, s:o, s:s, s:I}", "version", VERSION,
-        "account", path->account, "container", path->container, "object", path->object, "id",
-        manifest->id, "size", (json_int_t)manifest->size, "md5", manifest->md5, "written",
+        "{s:i, s:s, s:s, s:s, s:s, s:I, s:s, s:I, s:i, s:i, s:s, s:o, s:s, s:I}", "version",
+        VERSION, "account", path->account, "container", path->container, "object", path->object,
+        "id", manifest->id, "size", (json_int_t)manifest->size, "md5", manifest->md5, "written",
         (json_int_t)manifest->written, "data", manifest->data, "parity", manifest->parity, "policy",
-        manifest->policy.text, "clusters", clusters, "origin", manifest->origin.text, "grace", (json_int_t)manifest->grace);
+        manifest->policy.text, "clusters", clusters, "origin", manifest->origin.text, "grace",
+        (json_int_t)manifest->grace);
 
     if (*manifest->key.text)
         json_object_update_new(record, json_pack("{s:s, s:s}", "key", manifest->key.text,

@@ -62,8 +62,9 @@ static void copy_bytes(struct request *put, struct content *content, struct rang
     char etag[ETAG_SIZE];
 
     /* A cluster checks no MD5 on a range, so rot in the source would get a good one. */
-    if (range.end && range.end - range.first == content->size && !segments_joined(&content->headers) &&
-        !headers_get(&content->headers, RGW_LARGE_OBJECT) && is_hex_id(etag_bare(headers_get(&content->headers, "Etag"), etag)) &&
+    if (range.end && range.end - range.first == content->size &&
+        !segments_joined(&content->headers) && !headers_get(&content->headers, RGW_LARGE_OBJECT) &&
+        is_hex_id(etag_bare(headers_get(&content->headers, "Etag"), etag)) &&
         !headers_get(&put->headers, "Etag"))
         headers_set(&put->headers, "Etag", etag);
     content_seek(content, range);

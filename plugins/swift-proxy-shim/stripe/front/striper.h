@@ -12,6 +12,7 @@ struct striper {
     struct map media_types; /* by file name extension */
     struct word origin;
     bool origin_recorded;
+    double quiet_until; /* about missing shards */
 };
 
 /* Without a policy in the settings, no request pays for striping. */

@@ -8,6 +8,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "plugins/common/clock.h"
 #include "plugins/common/http/url.h"
 #include "plugins/common/log.h"
 #include "plugins/swift-proxy-shim/front/write.h"
@@ -17,10 +18,12 @@
 #include "plugins/swift-proxy-shim/stripe/front/objects.h"
 #include "plugins/swift-proxy-shim/stripe/shards/pin.h"
 #include "plugins/swift-proxy-shim/stripe/shards/spread.h"
+#include "plugins/swift-proxy-shim/stripe/upkeep/debts.h"
 #include "plugins/swift-proxy-shim/stripe/upkeep/keeper.h"
 
-#define NO_SUCH_MD5 "00000000000000000000000000000000"
-#define TOO_LARGE   "Your request is too large. Store an object of over 5 GiB in segments."
+#define NO_SUCH_MD5    "00000000000000000000000000000000"
+#define TOO_LARGE      "Your request is too large. Store an object of over 5 GiB in segments."
+#define WARNING_PERIOD 60.0
 
 struct upload {
     struct visit *visit;
@@ -122,10 +125,10 @@ static void begin_manifest(struct upload *upload)
     AUTO_BUFFER struct buffer id = {0};
     uint8_t random[HEX_SIZE / 2];
 
-    upload->manifest = (struct manifest){path_copy(&upload->request->path), .data = policy->data,
-                                         .parity = policy->parity, .policy = policy->name,
-                                         .origin = striper->origin,
-.grace = (uint32_t)ceil(striper->striping->grace)};
+    upload->manifest = (struct manifest){
+        path_copy(&upload->request->path), .data = policy->data,
+        .parity = policy->parity,          .policy = policy->name,
+        .origin = striper->origin,         .grace = (uint32_t)ceil(striper->striping->grace)};
     if (RAND_bytes(random, sizeof random) != 1)
         abort();
     hex_encode(&id, random, sizeof random);
@@ -134,7 +137,7 @@ static void begin_manifest(struct upload *upload)
         upload->manifest.key = policy->key->id;
         upload->manifest.key_check = key_check(policy->key);
     }
-    if (!striper->origin_recorded && record_spread(shim->mirror, shim->watch, origin))
+    if (!striper->origin_recorded && record_spread(shim->mirror, shim->watch, origin, NULL))
         striper->origin_recorded = true;
     upload->pin = (struct pin){shim->mirror, shim->watch, striper->striping->grace};
     pin_take(&upload->pin, upload->manifest.id);
@@ -264,6 +267,31 @@ static void store_manifest(struct upload *upload)
         give_up(upload);
 }
 
+static void record_debts(const struct upload *upload)
+{
+    const struct manifest *manifest = &upload->manifest;
+    const struct spread *spread = &upload->spread;
+    const struct shim *shim = upload->visit->shim;
+    struct striper *striper = shim->striper;
+
+    for (unsigned i = 0; i < manifest_shards(manifest); i++) {
+        if (spread->live & 1U << i)
+            continue;
+        AUTO_FREE char *name =
+            must_format(RECORD_DEBT "%s/%s", manifest->clusters[i].text, manifest->id);
+
+        if (record_spread(shim->mirror, shim->watch, name, &manifest->path))
+            keeper_note_debt(striper->keeper);
+        else
+            keeper_note(striper->keeper, &manifest->path, KEEP_VERIFY);
+        if (clock_now() < striper->quiet_until)
+            continue;
+        striper->quiet_until = clock_now() + WARNING_PERIOD;
+        log_warning("objects are stored without their shard on %s: %s", manifest->clusters[i].text,
+                    spread->complaint ? spread->complaint : "it does not answer");
+    }
+}
+
 void upload_stripe(struct visit *visit, const struct request *request, const struct policy *policy,
                    struct reply *reply)
 {
@@ -275,12 +303,12 @@ void upload_stripe(struct visit *visit, const struct request *request, const str
     if (request->length > (int64_t)OBJECT_LIMIT) {
         reply_text(reply, 413, TOO_LARGE);
     } else if (open_shards(&upload) && pour(&upload)) {
-        if (store_shards(&upload))
+        if (store_shards(&upload)) {
             store_manifest(&upload);
+            record_debts(&upload);
+        }
         if (!status_ok(reply->status))
             keeper_note(keeper, &request->path, KEEP_COLLECT);
-        if (cell_count(upload.spread.live) < manifest_shards(&upload.manifest))
-            keeper_note(keeper, &request->path, KEEP_MEND);
     }
     spread_free(&upload.spread);
     pin_release(&upload.pin);

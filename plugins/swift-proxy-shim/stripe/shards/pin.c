@@ -37,10 +37,15 @@ static bool post(struct mirror *mirror, const struct watch *watch, const char *n
     return posting.done;
 }
 
-bool record_spread(struct mirror *mirror, const struct watch *watch, const char *name)
+bool record_spread(struct mirror *mirror, const struct watch *watch, const char *name,
+                   const struct path *about)
 {
     json_auto_t *record = json_pack("{s:i}", "version", RECORD_VERSION);
 
+    if (about)
+        json_object_update_new(record,
+                               json_pack("{s:s, s:s, s:s}", "account", about->account, "container",
+                                         about->container, "object", about->object));
     return post(mirror, watch, name, record);
 }
 
@@ -51,10 +56,11 @@ static void renew(void *argument)
     AUTO_FREE char *current = NULL;
 
     for (unsigned count = 0; !pin->released; count++) {
-        AUTO_FREE char *name = must_format(RECORD_PIN "%s.%s.%08u.%.0f", pin->id, nonce.text, count, ceil(pin->grace));
+        AUTO_FREE char *name =
+            must_format(RECORD_PIN "%s.%s.%08u.%.0f", pin->id, nonce.text, count, ceil(pin->grace));
         double began = clock_now(), next = began + RETRY_PAUSE;
 
-        if (record_spread(pin->mirror, pin->watch, name)) {
+        if (record_spread(pin->mirror, pin->watch, name, NULL)) {
             pin->lapsed |= clock_now() > pin->renewed_at + pin->grace;
             pin->renewed_at = began;
             next = began + pin->grace / RENEWALS_PER_GRACE;

@@ -20,8 +20,12 @@
  */
 #define RECORD_ORIGIN "shards/origin/"
 
-/* Stores a record on every mirror that is up, and says whether any took it. Waits. */
-bool record_spread(struct mirror *mirror, const struct watch *watch, const char *name);
+/*
+ * Stores a record on every mirror that is up, and says whether any took it. Unless `about` is NULL,
+ * the record has its names. Waits.
+ */
+bool record_spread(struct mirror *mirror, const struct watch *watch, const char *name,
+                   const struct path *about);
 
 /* Set the first three members, and zero the rest. It must not move while it is held. */
 struct pin {

@@ -31,12 +31,21 @@ static const struct key *find_key(const struct striping *striping, const char *i
     return NULL;
 }
 
-bool policy_lists(const struct policy *policy, const struct store *store)
+static bool policy_lists(const struct policy *policy, const struct store *store)
 {
     for (unsigned i = 0; i < policy->store_count; i++)
         if (policy->stores[i] == store)
             return true;
     return false;
+}
+
+const struct policy *striping_policy_with(const struct striping *striping,
+                                          const struct store *store)
+{
+    for (size_t i = 0; i < striping->policy_count; i++)
+        if (policy_lists(&striping->policies[i], store))
+            return &striping->policies[i];
+    return NULL;
 }
 
 /* Two names for one place would put two shards of an object there, or evacuate it into itself. */
@@ -111,8 +120,9 @@ static int add_policy(const struct config_section *section, struct striping *str
     struct policy *policy =
         APPEND(striping->policies, striping->policy_count, striping->policy_capacity);
     uint64_t data = config_count(section, "data"), parity = config_count(section, "parity");
-    uint64_t least =
-        config_where(section, "min shards") ? config_count(section, "min shards") : data;
+    /* Ceph's rule: one shard to spare, unless that would stop writes at the first failure. */
+    uint64_t least = config_where(section, "min shards") ? config_count(section, "min shards")
+                                                         : data + (parity > 1);
     const char *key = config_text(section, "key");
 
     if (!word_set(&policy->name, config_name(section)))

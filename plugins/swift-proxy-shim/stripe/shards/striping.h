@@ -42,7 +42,9 @@ DEFINE_AUTO(striping, striping_free)
 /* NULL if there is none of that name. */
 struct store *striping_store(const struct striping *striping, const char *name);
 const struct policy *striping_policy(const struct striping *striping, const char *name);
-bool policy_lists(const struct policy *policy, const struct store *store);
+/* The first policy that lists the store, or NULL. */
+const struct policy *striping_policy_with(const struct striping *striping,
+                                          const struct store *store);
 
 /* The key of an object, or NULL if it has none. -ENOKEY if it is missing, or is another one. */
 int striping_key(const struct striping *striping, const struct manifest *manifest,

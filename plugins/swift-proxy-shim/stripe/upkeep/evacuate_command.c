@@ -56,20 +56,12 @@ static void count_family(void *argument, struct lot *lots, size_t count)
         ((struct evacuation *)argument)->left += lots[i].count;
 }
 
-static const struct policy *policy_with(const struct striping *striping, const struct store *store)
-{
-    for (size_t i = 0; i < striping->policy_count; i++)
-        if (policy_lists(&striping->policies[i], store))
-            return &striping->policies[i];
-    return NULL;
-}
-
 static int check_cluster(const struct striping *striping, const char *name, struct store **store)
 {
     *store = striping_store(striping, name);
     if (!*store)
         return misuse("there is no section [tenantry.cluster.%s]", name);
-    const struct policy *policy = policy_with(striping, *store);
+    const struct policy *policy = striping_policy_with(striping, *store);
 
     if (policy)
         return fail(-EBUSY,
@@ -118,7 +110,7 @@ static int check_destinations(struct evacuation *evacuation)
     for (unsigned i = 0; !error && i < upkeep->striping->store_count; i++) {
         struct store *other = upkeep->striping->stores[i];
 
-        if (policy_with(upkeep->striping, other) && upkeep_reaches(upkeep, other) &&
+        if (striping_policy_with(upkeep->striping, other) && upkeep_reaches(upkeep, other) &&
             upkeep_reaches(upkeep, evacuation->store))
             error = check_apart(evacuation, other);
     }

@@ -5,6 +5,7 @@
 #include "plugins/swift-proxy-shim/stripe/upkeep/keeper.h"
 
 #include <pthread.h>
+#include <stdatomic.h>
 #include <string.h>
 
 #include "plugins/common/clock.h"
@@ -13,6 +14,7 @@
 #include "plugins/common/lock.h"
 #include "plugins/common/log.h"
 #include "plugins/swift-proxy-shim/repair/records.h"
+#include "plugins/swift-proxy-shim/stripe/upkeep/debts.h"
 #include "plugins/swift-proxy-shim/stripe/upkeep/orphans.h"
 #include "plugins/swift-proxy-shim/stripe/upkeep/tend.h"
 
@@ -20,6 +22,7 @@
 #define MAX_NOTES    100000
 #define PAUSE        1.0
 #define SWEEP_CHECK  600.0
+#define DEBT_CHECK   60.0
 
 struct note {
     struct path path;
@@ -31,6 +34,8 @@ struct keeper {
     struct shard_tally tally;
     struct orphans gathering, sealed;
     double sweep_interval, sweep_check_at;
+    double debt_pause, debts_checked_at;
+    atomic_bool indebted;
     struct note **batch;
 
     pthread_t thread;
@@ -67,6 +72,12 @@ void keeper_note(struct keeper *keeper, const struct path *path, enum keep what)
         add_note(keeper, path, what);
 }
 
+void keeper_note_debt(struct keeper *keeper)
+{
+    if (keeper)
+        keeper->indebted = true;
+}
+
 static struct map take_notes(struct keeper *keeper)
 {
     HOLD(&keeper->lock);
@@ -92,11 +103,11 @@ static void work_on(void *context, size_t index)
     struct keeper *keeper = context;
     struct upkeep *upkeep = &keeper->upkeep;
     const struct note *note = keeper->batch[index];
-    unsigned mending = note->what & (KEEP_MEND | KEEP_VERIFY), left = 0;
+    unsigned left = 0;
 
-    if (mending && !tend_object(upkeep, &note->path, mending & KEEP_VERIFY) &&
+    if (note->what & KEEP_VERIFY && !tend_object(upkeep, &note->path, true) &&
         (upkeep->unreachable.count || job_check() < 0))
-        left |= mending;
+        left |= KEEP_VERIFY;
     if (note->what & KEEP_COLLECT &&
         (!orphans_can_be_known(upkeep) || orphans_find(&keeper->gathering, &note->path) < 0))
         left |= KEEP_COLLECT;
@@ -115,6 +126,22 @@ static void work_on_notes(struct keeper *keeper, struct map *notes)
     job_share_out(keeper->upkeep.job, count, work_on, keeper);
     keeper->batch = NULL;
     map_free(&keeper->upkeep.live, NULL);
+}
+
+/* A store that is away is asked at each turn, and what fails for another cause ever more seldom. */
+static void settle_debts(struct keeper *keeper)
+{
+    keeper->indebted = false;
+    int left = debts_settle(&keeper->upkeep, NULL);
+
+    if (left < 0)
+        log_debug("cannot look for missing shards: %s", failure());
+    if (left)
+        keeper->indebted = true;
+    keeper->debt_pause = left && !keeper->upkeep.unreachable.count
+                             ? fmin(2 * keeper->debt_pause + PAUSE, DEBT_CHECK)
+                             : 0;
+    keeper->debts_checked_at = clock_now();
 }
 
 static int turn_batches(struct keeper *keeper)
@@ -161,13 +188,17 @@ static int take_turn(struct keeper *keeper)
     bool sweeps = keeper->sweep_interval > 0 && clock_now() >= keeper->sweep_check_at;
     bool batches =
         keeper->sealed.count ? clock_now() >= keeper->sealed.due_at : keeper->gathering.count > 0;
+    bool debts = clock_now() >=
+                 keeper->debts_checked_at + (keeper->indebted ? keeper->debt_pause : DEBT_CHECK);
 
-    if (!notes.count && !sweeps && !batches)
+    if (!notes.count && !sweeps && !batches && !debts)
         return 0;
     job_survey(upkeep->job);
     map_free(&upkeep->unreachable, free);
     keeper->gathering.knows_origins = false;
     if (upkeep->job->standing.reachable) {
+        if (debts)
+            settle_debts(keeper);
         work_on_notes(keeper, &notes);
     } else {
         MAP_FOREACH (entry, &notes) {
@@ -221,6 +252,7 @@ int keeper_load(const struct config *config, struct keeper **keeper)
         .gathering = {upkeep},
         .sealed = {upkeep},
         .sweep_interval = config_number(settings, "tenantry swift shard sweep interval"),
+        .indebted = true,
         .lock = PTHREAD_MUTEX_INITIALIZER,
     };
     made->sweep_check_at = clock_now() + fmin(SWEEP_CHECK, made->sweep_interval);

@@ -1,7 +1,7 @@
 /*
  * The upkeep of shards in the background, on a thread of its own. The request path names the
  * objects that need it. Those notes are kept in memory only: what a restart loses, and what expires
- * by itself, is found by the next sweep of everything.
+ * by itself, is found by the next sweep of everything. Debts are on the mirrors; see debts.h.
  */
 #pragma once
 
@@ -12,8 +12,7 @@ struct keeper;
 
 enum keep {
     KEEP_COLLECT = 1, /* it may have left orphans */
-    KEEP_MEND = 2,    /* it was stored with shards missing */
-    KEEP_VERIFY = 4,  /* a read found a shard missing or damaged */
+    KEEP_VERIFY = 2,  /* a read found a shard missing or damaged */
 };
 
 /* Keeps nothing of `config`. The other functions accept a NULL keeper. */
@@ -23,5 +22,6 @@ void keeper_start(struct keeper *keeper, struct keeper *previous);
 /* Breaks off what it is doing, and waits for the thread. */
 void keeper_free(struct keeper *keeper);
 
-/* Does not wait. */
+/* These two do not wait. */
 void keeper_note(struct keeper *keeper, const struct path *path, enum keep what);
+void keeper_note_debt(struct keeper *keeper);

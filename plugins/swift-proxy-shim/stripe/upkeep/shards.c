@@ -5,6 +5,7 @@
 
 #include "core/base/units.h"
 #include "plugins/common/output.h"
+#include "plugins/swift-proxy-shim/stripe/upkeep/debts.h"
 #include "plugins/swift-proxy-shim/stripe/upkeep/orphans.h"
 #include "plugins/swift-proxy-shim/stripe/upkeep/tend.h"
 
@@ -13,6 +14,8 @@ int upkeep_sweep(struct upkeep *upkeep, const struct strings *scopes, bool deep)
     AUTO_ORPHANS struct orphans orphans = {upkeep};
     int error = tend_scopes(upkeep, scopes, deep);
 
+    if (!error && upkeep->mend && (error = debts_settle(upkeep, scopes)) > 0)
+        error = 0;
     for (size_t i = 0; !error && orphans_can_be_known(upkeep) && i < scopes->count; i++) {
         AUTO_PATH struct path scope = {0};
 
