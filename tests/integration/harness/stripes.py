@@ -9,6 +9,8 @@ from harness.sandbox import unique, wait_for
 
 SHARDS = "tenantry-shards"
 CELL = 65536
+# For tests that wait for orphans to be collected. A write may stall for a third of it.
+BRIEF_GRACE = 9
 
 
 def noise(size, seed=0):
@@ -67,10 +69,16 @@ class Stripes(Mirror):
         wait_for(lambda: not self.hints() and self.is_member("a") and self.is_member("b"), "repair",
                  timeout=120)
 
-    def rais(self, *words, grace=1, **options):
-        """A short grace is safe only for a test that has no client at work meanwhile."""
-        return self.sandbox.json("tenantry", "rais", *words, "-c",
-                                 self.configure(shard_grace=grace), **options)
+    def rais(self, *words, **options):
+        """Its own grace is too short, so that it must go by that of the shards' writers."""
+        return self.sandbox.json("tenantry", "rais", *words, "-c", self.configure(shard_grace=1),
+                                 **options)
+
+    def records(self, kind):
+        """The names of the mirrors' records "shards/KIND/...", with the mirror of each."""
+        return [(name, record) for name in "ab"
+                for record in self.ledger[name].names("tenantry-repair")
+                if record.startswith(f"shards/{kind}/")]
 
     def manifest(self, path):
         return json.loads(self.direct["a"].get(path).content)

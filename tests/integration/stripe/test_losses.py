@@ -7,7 +7,7 @@ import pytest
 import requests
 
 from harness.sandbox import wait_for
-from harness.stripes import CELL, SHARDS, noise
+from harness.stripes import BRIEF_GRACE, CELL, SHARDS, noise
 
 DATA = noise(900_000)
 
@@ -80,11 +80,36 @@ def test_damaged_bytes_are_never_served(shared):
     assert user.get("box/swapped").content == DATA
 
 
+def test_a_copy_of_a_rotten_source_is_refused(shared):
+    shared.user.put("plain/rotten", DATA)
+    for name in "ab":
+        stamp = shared.direct[name].head("plain/rotten").headers["X-Timestamp"]
+        file, = (shared.sandbox.dir / f"swift-{name}/node").glob(f"d1/objects/*/*/*/{stamp}.data")
+        with file.open("r+b") as stream:
+            stream.seek(len(DATA) - 3)
+            stream.write(b"rot")
+    shared.user.request("COPY", "plain/rotten", headers={"Destination": "box/laundered"},
+                        expect=range(400, 600))
+    assert not shared.user.has("box/laundered")
+
+
+def test_a_missed_shard_is_rebuilt_after_a_restart(stripes):
+    user = stripes.open()
+    stripes.faults["c"].status(403)
+    user.put("box/data", DATA)
+    assert "without their shard on c" in stripes.shim.output()
+    assert stripes.shim.stop() == 0
+    assert len(stripes.shards()) == len(stripes.records("debt")) == 2
+    stripes.faults["c"].clear()
+    stripes.start_shim(repair="true")
+    wait_for(lambda: len(stripes.shards()) == 3 and not stripes.records("debt"), "the shard")
+
+
 def test_reed_solomon_survives_any_two(stripes):
     for name, url in ("d", stripes.urls["a"]), ("e", stripes.urls["b"]):
         stripes.add_cluster(name, url, **{"service account": stripes.service_account,
                                           "shard container": f"{SHARDS}-{name}"})
-    stripes.policies["wide"] = {"clusters": "a b c d e", "data": 3, "parity": 2, "min shards": 4}
+    stripes.policies["wide"] = {"clusters": "a b c d e", "data": 3, "parity": 2}
     user = stripes.open("wide")
     user.put("box/data", DATA)
     for down in itertools.combinations("abcde", 2):
@@ -109,7 +134,7 @@ def test_a_spare_cluster_takes_the_place_of_one_that_is_down(stripes):
 
 @pytest.mark.parametrize("step", ["shard", "one manifest"])
 def test_a_killed_overwrite_leaves_the_old_object_or_the_new(stripes, step):
-    user, new = stripes.open(), noise(900_000, 1)
+    user, new = stripes.open(shard_grace=BRIEF_GRACE), noise(900_000, 1)
     user.put("box/data", DATA)
     old_id = stripes.manifest("box/data")["id"]
     # The shim's first PUT of the name is its check of access; the second has the manifest.

@@ -6,7 +6,7 @@ import pytest
 import requests
 
 from harness.sandbox import unique
-from harness.stripes import SHARDS, noise
+from harness.stripes import BRIEF_GRACE, SHARDS, noise
 
 LARGE = noise(14_000_000)
 
@@ -24,7 +24,7 @@ def add_rgw(stripes, name):
 def test_shards_on_s3(stripes, service):
     add_rgw(stripes, "s") if service == "rgw" else stripes.add_s3api("s")
     stripes.policies["stripe"].update({"clusters": "a, b, s", "min shards": 3})
-    user, s3 = stripes.open(), stripes.faults["s"]
+    user, s3 = stripes.open(shard_grace=BRIEF_GRACE), stripes.faults["s"]
 
     s3.status(503, method="PUT", path="partNumber=2", times=2)
     s3.lose_response(method="POST", path="uploadId", times=1)
@@ -72,10 +72,14 @@ def test_listings_are_paged(stripes):
     assert stripes.faults["s"].seen("GET", "[&?]marker=v1")
 
 
-def test_wrong_credentials_are_named(stripes):
+def test_what_is_not_stored_is_not_acknowledged(stripes):
     stripes.add_s3api("s")
     stripes.sections["s"]["service user"] = "test:tester"
     stripes.policies["stripe"] = {"clusters": "s", "data": 1, "parity": 0}
-    stripes.open().put("box/data", b"x", expect=503)
+    user = stripes.open()
+    user.put("box/data", b"x", expect=503)
     assert "SignatureDoesNotMatch" in stripes.shim.output()
     assert stripes.key not in stripes.shim.output()
+    stripes.faults["s"].status(200)
+    user.put("box/data", b"x", expect=503)
+    assert not user.has("box/data")

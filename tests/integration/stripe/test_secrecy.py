@@ -57,6 +57,35 @@ def test_a_manifest_cannot_point_at_the_shards_of_another(shared):
         assert TEXT[:20] not in other.get(f"{box}/x", expect=status).content
 
 
+def test_a_shortened_manifest_replaces_no_shard(stripes):
+    stripes.open().put("box/text", TEXT)
+    short = with_check({**stripes.manifest("box/text"), "size": 0, "md5": md5(b"")})
+    for name in "ab":
+        stripes.direct[name].put("box/text", json.dumps(short))
+    assert stripes.rais("repair", expect=1)["shards"]["rebuilt"] == 0
+    cluster, shard = stripes.shard("box/text", 0)
+    assert stripes.ledger[cluster].get(shard).content.startswith(TEXT[:CELL])
+
+
+def test_a_wiped_mirror_has_no_word_on_the_policy(stripes):
+    """Clients create their container before each upload, and on a wiped mirror it has none."""
+    stripes.open()
+    assert stripes.shim.stop() == 0
+    stripes.ledger["a"].delete("tenantry-hints/member")
+    stripes.direct["a"].delete("box")
+    user = stripes.client(stripes.start_shim())
+    user.put("box")
+    user.put("plain")
+    stripes.faults["b"].status(503, method="PUT", path="/plain/")
+    user.put("plain/makes-b-suspect", b"x")
+    user.put("box/text", TEXT)
+    assert stripes.manifest("box/text")["size"] == len(TEXT)
+    stripes.faults["b"].clear()
+    stripes.rais("repair", stripes.account)
+    for name in "ab":
+        assert stripes.direct[name].head("box").headers["X-Container-Meta-Rais-Policy"] == "stripe"
+
+
 def test_no_service_holds_a_readable_byte(shared):
     def held(path):
         places = [shared.shard(path, index) for index in range(3)]

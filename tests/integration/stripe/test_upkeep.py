@@ -4,7 +4,7 @@ import signal
 from concurrent.futures import ThreadPoolExecutor
 
 from harness.sandbox import wait_for
-from harness.stripes import CELL, SHARDS, noise
+from harness.stripes import BRIEF_GRACE, CELL, SHARDS, noise
 
 DATA = noise(500_000)
 
@@ -22,7 +22,7 @@ def files_in(folder):
 def test_repair_rebuilds_shards_and_collects_orphans(stripes):
     stripes.add_key("k")
     stripes.policies["stripe"]["key"] = "k"
-    user = stripes.open()
+    user = stripes.open(shard_grace=BRIEF_GRACE)
     for name in "lost", "rotten", "replaced", "replaced", "deleted", "hopeless":
         user.put(f"box/{name}", DATA)
     user.delete("box/deleted")
@@ -51,7 +51,7 @@ def test_repair_rebuilds_shards_and_collects_orphans(stripes):
 
 
 def test_collection_races_no_writer_and_no_slow_reader(stripes):
-    big, user = noise(30_000_000), stripes.open(shard_grace=6)
+    big, user = noise(30_000_000), stripes.open(shard_grace=BRIEF_GRACE)
     user.put("box/read", big)
     reader = stripes.client(stripes.shim)
     stream = reader.session.get(f"{reader.url}/box/read", headers={"X-Auth-Token": reader.token},
@@ -62,7 +62,7 @@ def test_collection_races_no_writer_and_no_slow_reader(stripes):
         put = pool.submit(user.put, "box/written", DATA)
         gate.wait()
         wait_for(lambda: len(stripes.shards()) == 6, "the shards")
-        counts = stripes.rais("repair", grace=6)["shards"]
+        counts = stripes.rais("repair")["shards"]
         gate.lift()
         put.result()
     assert (counts["orphans"], counts["collected"]) == (2, 0)
@@ -81,7 +81,7 @@ def test_a_writer_that_outslept_its_grace_commits_nothing(stripes):
         wait_for(lambda: len(stripes.shards()) == 6, "the shards")
         stripes.shim.signal(signal.SIGSTOP)
         try:
-            assert stripes.rais("repair", grace=3)["shards"]["collected"] == 1
+            assert stripes.rais("repair")["shards"]["collected"] == 1
         finally:
             gate.lift()
             stripes.shim.signal(signal.SIGCONT)
@@ -89,8 +89,22 @@ def test_a_writer_that_outslept_its_grace_commits_nothing(stripes):
     assert wait_for(lambda: user.get("box/data", expect=(200, 503))).content == DATA
 
 
+def test_mirrors_that_lose_their_records_during_the_grace_cost_no_shard(stripes):
+    user = stripes.open(shard_grace=6)
+    user.put("box/data", DATA)
+    user.delete("box/data")
+    gate = stripes.faults["a"].hold(method="GET", path="marker=shards(/|%2F)pin")
+    with ThreadPoolExecutor() as pool:
+        repair = pool.submit(stripes.rais, "repair")
+        gate.wait()
+        for name, record in stripes.records("origin"):
+            stripes.ledger[name].delete(f"tenantry-repair/{record}")
+        gate.lift()
+    assert (repair.result()["shards"]["orphans"], len(stripes.shards())) == (1, 3)
+
+
 def test_the_background_mends_and_collects(stripes):
-    user = stripes.open(repair="true", shard_grace=3)
+    user = stripes.open(repair="true", shard_grace=6)
     stripes.faults["c"].drop()
     user.put("box/short", DATA)
     stripes.faults["c"].clear()
@@ -106,7 +120,7 @@ def test_the_background_mends_and_collects(stripes):
 
 
 def test_a_sweep_collects_what_has_expired(stripes):
-    user = stripes.open(repair="true", shard_grace=3, shard_sweep_interval=1)
+    user = stripes.open(repair="true", shard_grace=6, shard_sweep_interval=1)
     user.put("box/brief", DATA, headers={"X-Delete-After": "2"})
     user.put("box/lasting", DATA)
     wait_for(lambda: len(stripes.shards()) == 3, "the sweep")
@@ -115,7 +129,7 @@ def test_a_sweep_collects_what_has_expired(stripes):
 
 def test_evacuate(stripes):
     stripes.add_s3api("d", on="a")
-    user = stripes.open()
+    user = stripes.open(shard_grace=BRIEF_GRACE)
     for number in range(5):
         user.put(f"box/{number}", noise(200_000, number))
     user.delete("box/4")
@@ -130,6 +144,10 @@ def test_evacuate(stripes):
     result = stripes.rais("evacuate", "c", expect=1)
     assert (result["moved"], result["left"]) == (0, 4)
     fault.lift()
+    fault = stripes.faults["d"].status(404, method="HEAD", path="/v1/")
+    result = stripes.rais("evacuate", "c", expect=1)
+    assert result["moved"] == 0 and "does not read back" in result["failures"][0]["reason"]
+    fault.lift()
     result = stripes.rais("evacuate", "c")
     assert (result["moved"], result["empty"]) == (4, True)
     assert not stripes.ledger["c"].names(SHARDS)
@@ -139,6 +157,31 @@ def test_evacuate(stripes):
     stripes.faults["a"].drop(path=SHARDS)
     for number in range(4):
         assert user.get(f"box/{number}").content == noise(200_000, number)
+
+
+def test_evacuate_refuses_another_address_of_the_same_place(stripes):
+    stripes.open().put("box/data", DATA)
+    stripes.add_cluster("d", stripes.urls["c"], **{"service account": stripes.service_account})
+    stripes.policies["stripe"]["clusters"] = "a, b, d"
+    before = stripes.shards()
+    refusal = stripes.sandbox.run("tenantry", "rais", "evacuate", "c", "-c", stripes.configure(),
+                                  expect=1)
+    assert "c and d keep their shards in the same place" in refusal.stderr
+    assert stripes.shards() == before
+
+
+def test_recover_gives_no_stale_or_changed_bytes(stripes, tmp_path):
+    user = stripes.open()
+    for name in "emptied", "deleted", "part":
+        user.put(f"box/{name}", b"old")
+    user.put("box/large", json.dumps([{"path": "box/part"}]), query={"multipart-manifest": "put"})
+    user.put("box/part", b"new")
+    stripes.faults["a"].status(503, method="PUT|DELETE", path="/box/")
+    user.put("box/emptied", b"")
+    user.delete("box/deleted")
+    result = stripes.rais("recover", "--output", tmp_path, expect=1)
+    assert [failure["path"] for failure in result["failures"]] == [f"{stripes.account}/box/large"]
+    assert files_in(tmp_path / stripes.account / "box") == {"emptied": b"", "part": b"new"}
 
 
 def test_recover_needs_no_shim(stripes, tmp_path):
@@ -190,5 +233,6 @@ def test_a_mirror_that_was_away_gets_the_manifests(stripes):
              query={"multipart-manifest": "put"})
     stripes.faults["a"].clear()
     assert stripes.rais("repair")["shards"]["rebuilt"] == 1
+    assert not stripes.records("debt")
     stripes.faults["b"].drop()
     assert wait_for(lambda: user.get("box/large", expect=(200, 503))).content == DATA * 2
