@@ -1,6 +1,7 @@
 /* Header lists are short, so they are arrays that are searched from the start. */
 #include "plugins/common/http/headers.h"
 
+#include <ctype.h>
 #include <string.h>
 #include <strings.h>
 
@@ -12,6 +13,13 @@ bool header_is(const char *name, const char *wanted)
 bool header_starts_with(const char *name, const char *prefix)
 {
     return strncasecmp(name, prefix, strlen(prefix)) == 0;
+}
+
+char *header_lower(char *name)
+{
+    for (char *c = name; *c; c++)
+        *c = (char)tolower((unsigned char)*c);
+    return name;
 }
 
 const char *headers_get(const struct headers *headers, const char *name)

@@ -37,6 +37,8 @@ void headers_free(struct headers *headers);
 
 bool header_is(const char *name, const char *wanted);
 bool header_starts_with(const char *name, const char *prefix);
+/* Puts a name in lower case, in place, and returns it. */
+char *header_lower(char *name);
 
 #define LENGTH_UNKNOWN ((int64_t)-1)
 

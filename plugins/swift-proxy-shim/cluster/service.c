@@ -133,6 +133,18 @@ int service_ask(struct cluster *cluster, const struct service_request *request, 
     return status;
 }
 
+int service_store(struct cluster *cluster, const struct service_request *request)
+{
+    struct service_request create = {
+        "PUT", {request->path.account, request->path.container}, .patience = request->patience};
+    int status = service_ask(cluster, request, NULL);
+
+    if (status != 404)
+        return status;
+    status = service_ask(cluster, &create, NULL);
+    return status_ok(status) ? service_ask(cluster, request, NULL) : status;
+}
+
 int service_list(struct cluster *cluster, const struct service_request *request, json_t **page,
                  struct headers *headers)
 {

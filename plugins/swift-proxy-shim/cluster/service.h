@@ -36,6 +36,9 @@ int service_call(struct cluster *cluster, const struct service_request *request,
  */
 int service_ask(struct cluster *cluster, const struct service_request *request, struct call **call);
 
+/* service_ask() for the PUT of an object. Creates its container if that is missing. */
+int service_store(struct cluster *cluster, const struct service_request *request);
+
 /*
  * One page of the listing of request->path, as a JSON array; `method` is ignored, and `query` may
  * give marker, prefix and limit. -ENOENT for 404, and -EIO for any other refusal. Unless `headers`

@@ -33,10 +33,12 @@ static bool is_failure(int result)
 
 bool fan_is_void(const struct fan *fan, unsigned i)
 {
+    const struct request *request = fan->request;
     int result = fan_result(fan, i);
 
-    /* A token that the shim passes through may be one cluster's own. */
-    return is_failure(result) || (result == 401 && fan->request->token && !fan->visit->ticket.user);
+    /* A token that is passed through may be one cluster's own. That can read there, and no more. */
+    return is_failure(result) || (result == 401 && request->token && !fan->visit->ticket.user &&
+                                  (request_is(request, "GET") || request_is(request, "HEAD")));
 }
 
 static void collect_body(struct leg *leg)

@@ -51,7 +51,7 @@ void fan_free(struct fan *fan);
 
 /* A leg's status, 0 if it has none yet, or its error. */
 int fan_result(const struct fan *fan, unsigned i);
-/* Whether it says nothing about the request: the cluster failed, or does not know the token. */
+/* Whether it says nothing about the request: the cluster failed, or knows no reader's token. */
 bool fan_is_void(const struct fan *fan, unsigned i);
 
 /* Makes that leg's answer the reply. */

@@ -6,18 +6,22 @@
 
 #include "plugins/swift-proxy-shim/front/report.h"
 
-#define FILES_CREATED "Number Files Created"
+#define FILES_CREATED   "Number Files Created"
+#define RESPONSE_STATUS "Response Status"
 
 static int real_status(const struct fan *fan, unsigned i)
 {
     const char *body = buffer_text(&fan->legs[i].body);
     int status = fan_result(fan, i);
 
+    /* A symlink takes a POST, and answers with a redirect to its target. */
+    if (status == 307 && request_is(fan->request, "POST") && fan->request->written.object)
+        return 202;
     if (!fan->request->report || !status_ok(status))
         return status;
     if (fan->request->archive && report_number(body, FILES_CREATED) > 0)
         return 201;
-    int reported = report_number(body, "Response Status");
+    int reported = report_number(body, RESPONSE_STATUS);
 
     return reported > 0 ? reported : status;
 }
@@ -64,7 +68,8 @@ static void excuse_missing_containers(const struct fan *fan, struct outcome *out
     }
 }
 
-/* A cluster that unpacked fewer files than another has missed some. */
+/* A cluster has missed files if it unpacked fewer than another, and may have if it failed on any.
+ */
 static void compare_archives(const struct fan *fan, struct outcome *outcome)
 {
     int counts[MAX_CLUSTERS] = {0}, most = 0;
@@ -75,6 +80,10 @@ static void compare_archives(const struct fan *fan, struct outcome *outcome)
     }
     FOREACH_CLUSTER (i, outcome->changed)
         if (counts[i] < most && most > 0)
+            outcome->changed &= ~(1U << i);
+    FOREACH_CLUSTER (i, outcome->changed)
+        if (i != set_first(outcome->changed) &&
+            report_number(buffer_text(&fan->legs[i].body), RESPONSE_STATUS) >= 500)
             outcome->changed &= ~(1U << i);
     if (outcome->changed)
         outcome->refused = 0; /* what has been unpacked cannot be taken back */

@@ -4,18 +4,21 @@
  */
 #include "plugins/swift-proxy-shim/front/settle.h"
 
-#include <ctype.h>
 #include <string.h>
 
 #include "plugins/common/clock.h"
 #include "plugins/common/http/loop.h"
 #include "plugins/swift-proxy-shim/hints/ledger.h"
+#include "plugins/swift-proxy-shim/repair/records.h"
 #include "plugins/swift-proxy-shim/repair/repair.h"
 
 /* A difference is often another write on its way. It gets this long to arrive everywhere. */
 #define SECOND_LOOK 0.05
 
 #define UNDER_REPAIR "The only cluster that took the write is being repaired."
+#define NOT_RECORDED "Some clusters missed the write, and the others cannot record that."
+
+#define ACCOUNTS_REMEMBERED 100000
 
 /* The writes under way to one name. */
 struct writers {
@@ -51,8 +54,7 @@ static void list_fields(const struct request *request, struct strings *fields)
         AUTO_FREE char *name = must_format("%s%s", removal ? "x-" : "",
                                            header->name + (removal ? strlen("X-Remove-") : 0));
 
-        for (char *c = name; *c; c++)
-            *c = (char)tolower((unsigned char)*c);
+        header_lower(name);
         if (copy_keeps_header(&request->written, name) && !strings_contain(fields, name))
             strings_add(fields, name);
     }
@@ -61,7 +63,9 @@ static void list_fields(const struct request *request, struct strings *fields)
 static struct hint_detail describe(const struct request *request, const struct call *call)
 {
     struct hint_detail detail = {.path = path_copy(&request->written)};
-    int64_t expires = header_number(headers_get(&request->headers, "X-Delete-At"));
+    const char *set = headers_get(&request->headers, "X-Delete-At");
+    /* A copy inherits the expiry of its source, and the answer tells it. */
+    int64_t expires = header_number(set ? set : headers_get(&call->response, "X-Delete-At"));
 
     if (request->written.object) {
         etag_bare(headers_get(&call->response, "Etag"), detail.etag);
@@ -195,16 +199,20 @@ static cluster_set find_right(const struct settlement *settlement, const struct 
     return right;
 }
 
-/* A cluster says 404 for a missing container before it asks who the client is, or may. */
-static bool deletion_was_allowed(const struct settlement *settlement, unsigned speaker)
+/*
+ * 1, 0 or an error. A cluster says 404 for a missing container before it asks who the client is,
+ * or may.
+ */
+static int deletion_was_allowed(const struct settlement *settlement, unsigned speaker)
 {
     const struct path *path = &settlement->request->written;
     AUTO_COPY struct copy container = {0};
 
-    return path->object &&
-           copy_inspect(&settlement->shim->mirror->clusters[speaker],
-                        &(struct path){path->account, path->container}, &container) == 0 &&
-           container.exists;
+    if (path->object &&
+        copy_inspect(&settlement->shim->mirror->clusters[speaker],
+                     &(struct path){path->account, path->container}, &container) < 0)
+        return fail(-EIO, NOT_RECORDED);
+    return container.exists;
 }
 
 static cluster_set store(const struct settlement *settlement, struct hint *hint,
@@ -220,6 +228,22 @@ static cluster_set store(const struct settlement *settlement, struct hint *hint,
     return hint->found_on;
 }
 
+/* A fill copies only the accounts on record, so the record must not wait for the repair thread. */
+static void enrol_account(const struct settlement *settlement)
+{
+    struct shim *shim = settlement->shim;
+    const char *account = settlement->request->written.account;
+    struct job job = {shim->mirror, .standing.reachable = settlement->changed};
+
+    if (map_has(&shim->enrolled, account))
+        return;
+    if (record_account(&job, account) < 0 || settlement->changed != shim->mirror->all)
+        repairer_note_account(shim->repairer, account);
+    if (shim->enrolled.count >= ACCOUNTS_REMEMBERED)
+        map_free(&shim->enrolled, NULL);
+    map_put(&shim->enrolled, account, NULL);
+}
+
 int settle_success(struct settlement *settlement, const struct fan *fan, unsigned speaker)
 {
     struct watch *watch = settlement->shim->watch;
@@ -227,18 +251,25 @@ int settle_success(struct settlement *settlement, const struct fan *fan, unsigne
     AUTO_HINT_DETAIL struct hint_detail detail =
         describe(settlement->request, fan->legs[speaker].call);
     struct hint hint = {.kind = kind_of(settlement, fan, &detail)};
+
+    if (settlement->changed)
+        enrol_account(settlement);
     cluster_set right = find_right(settlement, fan, &detail, &hint.kind);
 
-    if (right == mirror->all || (!(settlement->changed & settlement->believed) &&
-                                 !deletion_was_allowed(settlement, speaker)))
+    if (right == mirror->all)
         return 0;
+    int allowed =
+        settlement->changed & settlement->believed ? 1 : deletion_was_allowed(settlement, speaker);
+
+    if (allowed <= 0)
+        return allowed;
     hint.holders = right & ~watch_mended_since(watch, settlement->began);
     hint.missed = mirror->all & ~hint.holders;
     if (!hint.holders)
         return fail(-EAGAIN, UNDER_REPAIR);
     if (!(store(settlement, &hint, &detail) & hint.holders) ||
         set_size(hint.found_on) < mirror->min_copies)
-        return fail(-EIO, "Some clusters missed the write, and the others cannot record that.");
+        return fail(-EIO, NOT_RECORDED);
     /* A notice that is not in sight now was posted too late for repair to miss the hint. */
     if (!watch_is_fresh(watch, hint.holders))
         watch_refresh(watch);
@@ -249,9 +280,36 @@ int settle_success(struct settlement *settlement, const struct fan *fan, unsigne
     return 0;
 }
 
+static bool copies_onto_itself(const struct request *request)
+{
+    AUTO_PATH struct path source = {0};
+
+    if (request_is(request, "COPY"))
+        source = path_copy(&request->path);
+    else if (request_reference(request, "X-Copy-From", "X-Copy-From-Account", &source) < 0)
+        return false;
+    AUTO_FREE char *from = path_text(&source);
+    AUTO_FREE char *to = path_text(&request->written);
+
+    return text_equal(from, to);
+}
+
+static bool all_answered(const struct fan *fan, cluster_set set, int status)
+{
+    FOREACH_CLUSTER (i, set)
+        if (fan_result(fan, i) != status)
+            return false;
+    return true;
+}
+
+/*
+ * Until an adopted cluster has been copied, the others lack what it had before the write. So repair
+ * may take a write back by deleting only if the write can have made the name.
+ */
 void settle_failure(struct settlement *settlement, const struct fan *fan)
 {
     const struct mirror *mirror = settlement->shim->mirror;
+    const struct request *request = settlement->request;
     struct hint hint = {.kind = HINT_UNDO,
                         .missed = settlement->changed,
                         .holders = mirror->all & ~settlement->changed};
@@ -259,10 +317,20 @@ void settle_failure(struct settlement *settlement, const struct fan *fan)
     if (!hint.missed || !hint.holders)
         return;
     AUTO_HINT_DETAIL struct hint_detail detail =
-        describe(settlement->request, fan->legs[set_first(hint.missed)].call);
+        describe(request, fan->legs[set_first(hint.missed)].call);
+    bool made = request->written.container && all_answered(fan, hint.missed, 201) &&
+                !copies_onto_itself(request);
+    bool nothing_to_restore =
+        !made && !request_is(request, "DELETE") && all_answered(fan, hint.holders, 404);
 
-    if (settlement->request->archive)
-        hint = (struct hint){.kind = HINT_TREE, .missed = hint.holders, .holders = hint.missed};
+    if (request->archive || nothing_to_restore)
+        hint = (struct hint){.kind = kind_of(settlement, fan, &detail),
+                             .missed = hint.holders,
+                             .holders = hint.missed};
+    else if (!made)
+        detail.etag[0] = '\0';
+    else if (!request->written.object)
+        strings_add(&detail.fields, ALL_FIELDS);
     store(settlement, &hint, &detail);
     repairer_wake(settlement->shim->repairer);
 }

@@ -78,6 +78,7 @@ void shim_free(struct shim *shim)
     free(shim->public_url);
     login_forget_all(shim);
     map_free(&shim->writing, NULL);
+    map_free(&shim->enrolled, NULL);
     free(shim);
 }
 
@@ -208,7 +209,8 @@ void shim_serve(struct shim *shim, struct exchange *exchange)
         exchange_reply(exchange, reply.status, &reply.headers, buffer_text(&reply.body),
                        reply.body.length);
     choice_judge(shim->choice, &request, exchange, reply.status);
-    if (status_ok(reply.status) && request.path.account && !request_is(&request, "OPTIONS"))
+    /* Anyone gets 200 for OPTIONS or a report, in any account. Writes enrol theirs in settle.c. */
+    if (status_ok(reply.status) && request.route == ROUTE_READ && !request_is(&request, "OPTIONS"))
         repairer_note_account(shim->repairer, request.path.account);
     count(&request, reply.status);
     /* The query is left out, since it may hold a signature. */

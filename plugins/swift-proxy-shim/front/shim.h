@@ -22,9 +22,10 @@ struct shim {
     struct repairer *repairer; /* not owned; may be NULL */
     bool has_seal;
     struct seal seal;
-    char *public_url;   /* NULL to follow each request's Host */
-    struct map renewed; /* clusters' tokens that replace those in sealed ones; see login.c */
-    struct map writing; /* the names with writes under way; see write.c */
+    char *public_url;    /* NULL to follow each request's Host */
+    struct map renewed;  /* clusters' tokens that replace those in sealed ones; see login.c */
+    struct map writing;  /* the names with writes under way; see settle.c */
+    struct map enrolled; /* the accounts that it has put on record */
     unsigned visits;
 };
 

@@ -30,7 +30,8 @@ static cluster_set believed_among(const struct write *write, cluster_set among)
     const struct request *request = write->fan.request;
     /* To replace or delete a whole object, a cluster need not have its latest version. */
     bool replaces = request->written.object && !request_is(request, "POST") &&
-                    !headers_get(&request->headers, "If-None-Match");
+                    !headers_get(&request->headers, "If-None-Match") &&
+                    !headers_get(&request->headers, "X-If-Delete-At");
     bool adds = !request->written.object && !request_is(request, "DELETE") && !request->archive;
     struct question question = {&request->written,
                                 request->written.object || adds ? REACH_ITSELF : REACH_EVERYTHING,

@@ -19,11 +19,6 @@ static const char *const kind_names[] = {
     [HINT_UNDO] = "undo", [HINT_TREE] = "tree",
 };
 
-const char *hint_kind_name(enum hint_kind kind)
-{
-    return kind_names[kind];
-}
-
 void hints_free(struct hints *hints)
 {
     free(hints->items);

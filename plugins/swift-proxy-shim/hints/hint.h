@@ -44,6 +44,11 @@ void hints_add(struct hints *hints, const struct hint *hint);
 void hints_free(struct hints *hints);
 #define AUTO_HINTS CLEANUP(hints_free)
 
+/* Repair's own hints count their stamps up from 1. No clock gives one this low. */
+#define OWN_STAMPS_END 1000000
+/* In a hint's `fields`: every header. In an undo, it says that the write made the container. */
+#define ALL_FIELDS "*"
+
 /* What a hint's body says. */
 struct hint_detail {
     struct path path;
@@ -66,7 +71,6 @@ bool hint_key_within(const struct hint_key *inner, const struct hint_key *outer)
  */
 void hint_key_prefix(struct buffer *out, const struct hint_key *key, bool below);
 
-const char *hint_kind_name(enum hint_kind kind);
 /* The caller frees these two. */
 char *hint_name(const struct mirror *mirror, const struct hint *hint);
 char *hint_body(const struct hint_detail *detail);

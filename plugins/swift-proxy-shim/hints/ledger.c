@@ -278,20 +278,14 @@ int ledger_read(struct cluster *cluster, const char *name, struct hint_detail *d
 static int store(struct cluster *cluster, const char *name, const char *body)
 {
     struct service_request request = request_for(cluster, "PUT", name);
-    struct service_request create = request_for(cluster, "PUT", NULL);
     AUTO_HEADERS struct headers headers = {0};
 
     headers_add(&headers, "Content-Type", "application/json");
     request.headers = &headers;
     request.body = body;
     request.length = strlen(body);
-    int status = service_ask(cluster, &request, NULL);
+    int status = service_store(cluster, &request);
 
-    if (status == 404) {
-        status = service_ask(cluster, &create, NULL);
-        if (status_ok(status))
-            status = service_ask(cluster, &request, NULL);
-    }
     return status_ok(status) ? 0 : refused(cluster, "storing", status);
 }
 

@@ -4,9 +4,6 @@
 
 #include "plugins/swift-proxy-shim/repair/job.h"
 
-/* Repair's own hints count their stamps up from 1. No clock gives one this low. */
-#define OWN_STAMPS_END 1000000
-
 /*
  * Reads the hints on `path`, which must outlive the dossier. `trees` keeps what is found on
  * accounts and containers for other paths to use: free it with dossier_forget_trees().

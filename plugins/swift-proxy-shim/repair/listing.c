@@ -94,6 +94,7 @@ int listing_next(struct listing *listing)
 
     free(listing->name);
     listing->name = must_copy(json_text_at(first, "name"));
+    listing->listed_on = 0;
     listing->agree = true;
     FOREACH_CLUSTER (i, clusters) {
         const json_t *entry = entry_on(listing, i);
@@ -101,6 +102,7 @@ int listing_next(struct listing *listing)
 
         /* The sizes of containers lag behind their objects, so they say nothing. */
         listing->agree &= listed && (!listing->path->container || entries_agree(first, entry));
+        listing->listed_on |= (cluster_set)listed << i;
         listing->positions[i] += listed;
     }
     return 1;

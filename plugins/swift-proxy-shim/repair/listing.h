@@ -12,6 +12,7 @@ struct listing {
     const char *after; /* the name to begin after, or NULL */
 
     char *name; /* the present one */
+    cluster_set listed_on;
     bool agree; /* every cluster lists it, with the same checksum, size and type */
 
     json_t *pages[MAX_CLUSTERS];

@@ -55,14 +55,11 @@ int record_write(struct job *job, const char *name, const json_t *record)
 
     FOREACH_CLUSTER (i, job->standing.reachable) {
         struct cluster *cluster = &job->mirror->clusters[i];
-        struct service_request create = request_for(cluster, "PUT", NULL);
         struct service_request write = request_for(cluster, "PUT", name);
 
         write.body = body;
         write.length = strlen(body);
-        int status = service_ask(cluster, &write, NULL);
-        if (status == 404 && status_ok(service_ask(cluster, &create, NULL)))
-            status = service_ask(cluster, &write, NULL);
+        int status = service_store(cluster, &write);
         if (!status_ok(status))
             return refused(cluster, "PUT", status);
     }
@@ -88,4 +85,16 @@ int record_account(struct job *job, const char *account)
     json_auto_t *record = json_pack("{s:i}", "version", RECORD_VERSION);
 
     return record_write(job, name, record);
+}
+
+int records_share_accounts(struct job *job)
+{
+    AUTO_LISTING struct listing listing = {job, &(struct path){NULL, CONTAINER}, RECORD_ACCOUNT};
+    int result = 0;
+
+    while ((result = listing_next(&listing)) > 0 && text_starts_with(listing.name, RECORD_ACCOUNT))
+        if (listing.listed_on != job->standing.reachable &&
+            (result = record_account(job, listing.name + strlen(RECORD_ACCOUNT))) < 0)
+            break;
+    return result < 0 ? result : 0;
 }

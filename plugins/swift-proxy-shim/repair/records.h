@@ -22,3 +22,5 @@ int record_remove(struct job *job, const char *name);
 
 /* Records that the mirror serves this account. */
 int record_account(struct job *job, const char *account);
+/* Gives every reachable cluster the accounts that any has on record. */
+int records_share_accounts(struct job *job);

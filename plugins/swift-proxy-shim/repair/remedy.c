@@ -4,7 +4,6 @@
  */
 #include "plugins/swift-proxy-shim/repair/remedy.h"
 
-#include <ctype.h>
 #include <curl/curl.h>
 #include <string.h>
 
@@ -39,16 +38,12 @@ static cluster_set present_on(const struct dossier *dossier, cluster_set among)
     return present;
 }
 
-static cluster_set preferring(cluster_set set, cluster_set preferred)
-{
-    return set & preferred ? set & preferred : set;
-}
-
 /* The one to follow of `candidates`, which is not empty, where no hint tells them apart. */
 static unsigned best_of(const struct dossier *dossier, const struct standing *standing,
                         cluster_set candidates)
 {
-    candidates = preferring(preferring(candidates, standing->authority), ~standing->unfilled);
+    candidates =
+        set_preferring(set_preferring(candidates, standing->authority), ~standing->unfilled);
 
     unsigned best = set_first(candidates);
     FOREACH_CLUSTER (i, candidates)
@@ -100,7 +95,10 @@ static struct ruling rule(const struct dossier *dossier, const struct standing *
 static bool meant_to_be_absent(const struct dossier *dossier, const struct ruling *ruling,
                                cluster_set present)
 {
-    if (ruling->deleted || !(present & ~dossier->just_written))
+    /* Deleting an account deletes all that is in it, so only a client's own delete will do. */
+    if (ruling->deleted || !dossier->path->container)
+        return ruling->deleted;
+    if (!(present & ~dossier->just_written))
         return true;
     if (!dossier->hints.count)
         return false;
@@ -111,10 +109,12 @@ static bool meant_to_be_absent(const struct dossier *dossier, const struct rulin
         return true;
     if (last->kind != HINT_UNDO)
         return false;
+    if (!dossier->path->object)
+        return strings_contain(&detail->fields, ALL_FIELDS);
 
     char etag[ETAG_SIZE];
     const struct copy *copy = &dossier->copies[set_first(present)];
-    return !dossier->path->object ||
+    return *detail->etag &&
            text_equal(detail->etag, etag_bare(headers_get(&copy->headers, "ETag"), etag));
 }
 
@@ -152,6 +152,32 @@ bool remedy_posts_header(const struct path *path, const char *name)
     return copy_keeps_header(path, name) && !header_is(name, "Content-Type");
 }
 
+/*
+ * A manifest that is uploaded again with the same bytes in new segments looks as it did, and so
+ * does a symlink that is pinned anew. Only a hint tells that the target's refers to what is gone.
+ */
+static bool hides_missed_write(const struct dossier *dossier, const struct ruling *ruling,
+                               unsigned source, unsigned target)
+{
+    const struct headers *headers = &dossier->copies[source].headers;
+    cluster_set bit = 1U << target;
+    uint64_t missed_at = 0;
+
+    for (size_t i = 0; i < dossier->hints.count; i++) {
+        const struct hint *hint = &dossier->hints.items[i];
+        if (hint->missed & bit && (hint->kind == HINT_PUT || hint->kind == HINT_UNDO))
+            missed_at = hint->stamp;
+    }
+    if (missed_at < OWN_STAMPS_END || !(ruling->content & 1U << source) ||
+        (ruling->content | dossier->just_written) & bit)
+        return false;
+    /* RGW's manifest cannot be copied, so one that the target has been given since must do. */
+    if (headers_get(headers, RGW_LARGE_OBJECT))
+        return modified_at(dossier, target) < (double)missed_at / 1e6 - CLOCK_SLACK;
+    return headers_get(headers, "X-Static-Large-Object") ||
+           headers_get(headers, "X-Symlink-Target");
+}
+
 /* `source` has the right bytes. */
 static struct remedy for_object(const struct dossier *dossier, const struct standing *standing,
                                 const struct ruling *ruling, unsigned source, unsigned target)
@@ -164,7 +190,8 @@ static struct remedy for_object(const struct dossier *dossier, const struct stan
     cluster_set posted = present_on(dossier, ruling->metadata & standing->reachable);
     unsigned model = !posted || posted & 1U << source ? source : best_of(dossier, standing, posted);
 
-    if (dossier->damaged & bit || !copies_same_content(&copies[source], &copies[target])) {
+    if (dossier->damaged & bit || !copies_same_content(&copies[source], &copies[target]) ||
+        hides_missed_write(dossier, ruling, source, target)) {
         if (model != source)
             return waiting("its latest metadata must first reach the cluster with its content");
         return (struct remedy){ACTION_COPY, source,
@@ -204,13 +231,13 @@ static cluster_set field_sources(const struct dossier *dossier, const struct sta
         if (holders & present || (holders && !(holders & standing->reachable)))
             return holders & present;
     }
-    present = preferring(preferring(present, standing->authority), ~standing->unfilled);
+    present = set_preferring(set_preferring(present, standing->authority), ~standing->unfilled);
 
     cluster_set having = 0;
     FOREACH_CLUSTER (i, present)
         if (headers_get(&dossier->copies[i].headers, field))
             having |= 1U << i;
-    return preferring(present, having);
+    return set_preferring(present, having);
 }
 
 static void collect_fields(const struct dossier *dossier, cluster_set present,
@@ -218,9 +245,7 @@ static void collect_fields(const struct dossier *dossier, cluster_set present,
 {
     FOREACH_CLUSTER (i, present) {
         HEADERS_FOREACH (header, &dossier->copies[i].headers) {
-            AUTO_FREE char *name = must_copy(header->name);
-            for (char *c = name; *c; c++)
-                *c = (char)tolower((unsigned char)*c);
+            AUTO_FREE char *name = header_lower(must_copy(header->name));
             if (copy_keeps_header(dossier->path, name) && !strings_contain(fields, name))
                 strings_add(fields, name);
         }
@@ -294,7 +319,7 @@ struct remedy remedy_for(const struct dossier *dossier, const struct standing *s
         (gone && meant_to_be_absent(dossier, &expiry, present)))
         return (struct remedy){present & bit ? ACTION_DELETE : ACTION_NONE, .hinted = true};
 
-    cluster_set sources = preferring(present, believed) & ~dossier->damaged;
+    cluster_set sources = set_preferring(present, believed) & ~dossier->damaged;
     if (!sources)
         return dossier->damaged & bit || !(present & bit) || !(believed & bit)
                    ? waiting("no cluster has an intact copy")

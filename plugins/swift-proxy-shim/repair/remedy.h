@@ -7,9 +7,6 @@
 
 #include "plugins/swift-proxy-shim/hints/hint.h"
 
-/* In a hint's `fields`: every header. */
-#define ALL_FIELDS "*"
-
 struct standing {
     cluster_set all;
     cluster_set reachable;

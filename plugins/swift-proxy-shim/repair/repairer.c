@@ -44,7 +44,8 @@ struct repairer {
     double checked_since;
     struct strings to_check;
 
-    struct strings partly_recorded;
+    struct strings to_record_again;
+    bool accounts_shared; /* since the last time that a cluster was down */
     struct backlog backlog;
     cluster_set reachable;     /* in the last turn */
     double retry_at, patience; /* for what could not be mended */
@@ -75,18 +76,16 @@ static char *take_last(struct repairer *repairer, struct strings *list)
 static void record_accounts(struct repairer *repairer)
 {
     struct job *job = repairer->job;
-    bool everywhere = job->standing.reachable == job->mirror->all;
-    AUTO_STRINGS struct strings due = {0};
+    AUTO_STRINGS struct strings due = repairer->to_record_again;
 
-    if (everywhere) {
-        due = repairer->partly_recorded;
-        repairer->partly_recorded = (struct strings){0};
-    }
+    repairer->to_record_again = (struct strings){0};
     for (char *account; (account = take_last(repairer, &repairer->unrecorded)); free(account))
         strings_add(&due, account);
     for (size_t i = 0; i < due.count; i++)
-        if (record_account(job, due.items[i]) < 0 || !everywhere)
-            strings_add(&repairer->partly_recorded, due.items[i]);
+        if (!job->standing.reachable || record_account(job, due.items[i]) < 0)
+            strings_add(&repairer->to_record_again, due.items[i]);
+    repairer->accounts_shared = job->standing.reachable == job->mirror->all &&
+                                (repairer->accounts_shared || records_share_accounts(job) == 0);
 }
 
 static int mend_hints(struct repairer *repairer)
@@ -213,7 +212,7 @@ static void repairer_free(struct repairer *repairer)
     map_free(&repairer->checked, NULL);
     strings_free(&repairer->unrecorded);
     strings_free(&repairer->to_check);
-    strings_free(&repairer->partly_recorded);
+    strings_free(&repairer->to_record_again);
     job_free(repairer->job);
     free(repairer);
 }

@@ -7,7 +7,6 @@
 #include "plugins/common/json.h"
 #include "plugins/common/output.h"
 #include "plugins/swift-proxy-shim/hints/ledger.h"
-#include "plugins/swift-proxy-shim/repair/dossier.h"
 #include "plugins/swift-proxy-shim/repair/records.h"
 #include "plugins/swift-proxy-shim/repair/repair.h"
 #include "plugins/swift-proxy-shim/repair/status.h"

@@ -77,12 +77,9 @@ static int pump(struct transfer_order *order, struct call *from, struct call *to
         if (available <= 0)
             return (int)available;
 
-        /* Writing may wait, and what call_peek() shows does not outlast a wait. */
         size_t length = (size_t)available < PIECE ? (size_t)available : PIECE;
-        AUTO_FREE char *piece = must_copy_bytes(bytes, length);
+        int result = call_write(to, bytes, length);
         call_consume(from, length);
-
-        int result = call_write(to, piece, length);
         if (result == 0)
             result = pace_spend(&order->job->byte_pace, (double)length);
         if (result == 0)

@@ -224,8 +224,8 @@ static int admit(struct walker *walker, unsigned index)
     AUTO(notice) *notice = NULL;
 
     int result = chores_post_notice(job, index, &notice);
-    for (size_t i = 0; result == 0 && i < walker->plan->scopes->count; i++)
-        result = record_account(job, walker->plan->scopes->items[i]);
+    if (result == 0)
+        result = records_share_accounts(job);
     if (result == 0)
         result = checkpoint_save(job, walker->checkpoint);
     if (result < 0 || walker->checkpoint->incomplete & cluster->bit)

@@ -178,7 +178,7 @@ static void run_keeper(void *argument)
             AUTO_FREE char *expired = must_copy(view->survey.expired.items[0]);
 
             if (ledger_remove(view->cluster, expired) == 0 &&
-                text_starts_with(expired, LEDGER_INSTANCE))
+                text_starts_with(expired, LEDGER_INSTANCE) && !text_equal(expired, record))
                 log_info("%s has gone without a word; if it was killed, \"tenantry rais repair\" "
                          "evens out the writes that it had not acknowledged",
                          expired);

@@ -1,11 +1,10 @@
 """The daemon's own repair, after clusters have failed under it."""
-import io
-import tarfile
 import time
 
-from harness.contents import put_one_of_everything, snapshot
+from harness.contents import put_large_object, put_one_of_everything, snapshot
 from harness.mirror import Mirror
 from harness.sandbox import wait_for
+from harness.wire import archive
 
 
 def start(mirror, **settings):
@@ -65,10 +64,12 @@ def test_a_delete_in_an_outage_is_not_served_and_does_not_come_back(mirror):
     client.put("box/deleted", b"old")
     client.put("box/expired", b"old")
     client.put("box/posted", b"old")
+    client.put("box/copied", b"old")
     mirror.faults["a"].status(503)
     client.delete("box/deleted")
-    client.put("box/expired", b"new", headers={"X-Delete-After": "2"})
-    client.post("box/posted", {"X-Delete-After": "2"})
+    client.put("box/expired", b"new", headers={"X-Delete-After": "5"})
+    client.request("COPY", "box/expired", headers={"Destination": "box/copied"})
+    client.post("box/posted", {"X-Delete-After": "5"})
     mirror.faults["a"].clear()
 
     wait_for(lambda: not mirror.direct["b"].has("box/posted"), "expiry")
@@ -76,11 +77,33 @@ def test_a_delete_in_an_outage_is_not_served_and_does_not_come_back(mirror):
     client.get("box/deleted", expect=404)
     assert "deleted" not in client.names("box")
     found = mirror.rais("scrub", expect=1)["findings"]
-    assert [(each["problem"], each["clusters"]) for each in found] == [("not deleted", ["a"])] * 3
+    assert [(each["problem"], each["clusters"]) for each in found] == [("not deleted", ["a"])] * 4
     mirror.rais("repair")
     assert mirror.direct["a"].names("box") == []
     assert not any(map(mirror.direct["b"].has, ("box/deleted", "box/expired", "box/posted")))
     assert mirror.hints() == []
+
+
+def test_manifests_and_symlinks_that_look_unchanged_are_repaired(mirror):
+    _, client = start(mirror)
+
+    def write_all(version):
+        put_large_object(client, "box/large", {f"box/segment-{version}": b"same bytes"})
+        etag = client.put("box/target", version.encode()).headers["Etag"]
+        client.put("box/pinned", headers={"X-Symlink-Target": "box/target",
+                                          "X-Symlink-Target-Etag": etag})
+
+    write_all("old")
+    client.put("box/link", headers={"X-Symlink-Target": "box/target"})
+    mirror.faults["a"].drop()
+    write_all("new")
+    client.delete("box/segment-old")
+    client.post("box/link", {"X-Object-Meta-Mark": "new"}, expect=307)
+    mirror.faults["a"].clear()
+    mirror.wait_until_repaired()
+    a = mirror.direct["a"]
+    assert (a.get("box/large").content, a.get("box/pinned").content) == (b"same bytes", b"new")
+    assert a.head("box/link", query={"symlink": "get"}).headers["X-Object-Meta-Mark"] == "new"
 
 
 def test_clusters_that_fail_in_turn_each_keep_their_writes(mirror):
@@ -228,14 +251,9 @@ def test_one_cluster_is_repaired_while_a_third_is_still_down(sandbox):
 def test_an_archive_extracted_in_an_outage_is_repaired(mirror):
     _, client = start(mirror)
     client.put("box/one", b"old")
-    archive = io.BytesIO()
-    with tarfile.open(fileobj=archive, mode="w") as tar:
-        for name in ("box/one", "fresh/two"):
-            member = tarfile.TarInfo(name)
-            member.size = 3
-            tar.addfile(member, io.BytesIO(b"new"))
     mirror.faults["a"].drop()
-    client.put("", archive.getvalue(), query={"extract-archive": "tar"})
+    client.put("", archive({"box/one": b"new", "fresh/two": b"new"}),
+               query={"extract-archive": "tar.gz"})
     mirror.faults["a"].clear()
     mirror.wait_until_repaired()
     assert mirror.direct["a"].get("box/one").content == b"new"

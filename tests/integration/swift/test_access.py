@@ -6,7 +6,8 @@ import pytest
 
 from harness.faults import FaultProxy, make_certificate
 from harness.mirror import Account
-from harness.wire import (connect, head_of, kinds, outage, read_status, status_of, take_down,
+from harness.sandbox import wait_for
+from harness.wire import (archive, connect, head_of, outage, read_status, status_of, take_down,
                           temporary)
 
 
@@ -98,11 +99,24 @@ def test_a_refused_write_leaves_no_hint(mirror):
     assert mirror.hints() == []
 
 
-def test_a_clusters_own_token_passes_through(mirror):
+def test_one_clusters_own_token_reads_there_and_writes_nowhere(shared, client, box):
+    client.put(f"{box}/o", b"old")
+    half_known = Account(client.url, shared.direct["b"].token)
+    assert half_known.get(f"{box}/o").content == b"old"
+    half_known.put(f"{box}/o", b"new", expect=401)
+    assert shared.direct["b"].get(f"{box}/o").content == b"old" and shared.hints() == []
+
+
+def test_a_stranger_puts_no_account_on_record(mirror):
+    """One that repair may not enter would keep every wiped cluster from being filled."""
     shim = mirror.start_shim()
-    client = Account(f"{shim.url}/v1/{mirror.account}", mirror.direct["b"].token)
-    client.put("box")
-    assert client.has("box") and kinds(mirror) == ["a put"]
+    anyone = Account(f"{shim.url}/v1/junk", None)
+    anyone.request("POST", data="box/o", query={"bulk-delete": ""})
+    anyone.put("", archive({"box/o": b"x"}), query={"extract-archive": "tar.gz"}, expect=None)
+    mirror.client(shim).head()
+    ledger = mirror.ledger["b"]
+    wait_for(lambda: ledger.has(f"tenantry-repair/account/{mirror.account}"), "the real account")
+    assert shim.stop() == 0 and not ledger.has("tenantry-repair/account/junk")
 
 
 def test_a_temporary_url_is_limited_to_the_clients_address(client, box):

@@ -11,7 +11,7 @@ from harness.sandbox import wait_for
 from harness.wire import (archive, bring_back, connect, head_of, kinds, outage, read_status,
                           take_down)
 
-DATA = "/AUTH_data"
+DATA = "^/v1/AUTH_data"
 
 
 def start(mirror, **settings):
@@ -230,6 +230,36 @@ def test_a_write_that_fails_in_the_last_instant_is_taken_back(mirror):
     assert client.get("box/o").content == b"old"
     mirror.rais("repair")
     assert mirror.direct["a"].get("box/o").content == b"old"
+
+
+def test_a_failed_write_deletes_nothing_that_only_an_adopted_cluster_has(mirror):
+    a, b = mirror.direct.values()
+    for path in "box", "box/declined", "box/failed", "empty-declined", "empty-failed":
+        a.put(path, b"only copy" * ("/" in path))
+    client = start(mirror, min_copies="all")
+    mirror.faults["b"].status(503, method="COPY|POST", path="failed")
+    for how in "declined", "failed":
+        client.request("COPY", f"box/{how}", headers={"Destination": f"box/{how}"}, expect=503)
+        client.post(f"empty-{how}", {"X-Container-Meta-Mark": "x"}, expect=503)
+    assert client.get("box/declined").content == b"only copy"
+    mirror.faults["b"].status(503, method="PUT", path="/unwanted", times=1)
+    client.put("unwanted", expect=503)
+    mirror.rais("repair")
+    for account in a, b:
+        assert account.names() == ["box", "empty-declined", "empty-failed"]
+        assert account.names("box") == ["declined", "failed"]
+
+
+def test_an_account_is_on_record_before_its_first_write_is_acknowledged(mirror):
+    shim = mirror.start_shim()
+    take_down(mirror, "b")
+    mirror.client(shim).put("box")
+    shim.kill()
+    record = f"tenantry-repair/account/{mirror.account}"
+    assert mirror.ledger["a"].has(record)
+    mirror.faults["b"].clear()
+    mirror.start_shim()
+    wait_for(lambda: mirror.ledger["b"].has(record), "the record to reach cluster b")
 
 
 def test_two_copies_of_three(sandbox):

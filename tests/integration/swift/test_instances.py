@@ -3,7 +3,6 @@ import os
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import pytest
 
@@ -12,16 +11,12 @@ from harness.mirror import Account, free_port
 from harness.sandbox import wait_for
 from harness.wire import connect, head_of, kinds, read_status, take_down
 
-DATA = "/AUTH_data"
-
-
-def conf_of(shim):
-    return Path(shim.popen.args[-1])
+DATA = "^/v1/AUTH_data"
 
 
 def reload(shim, old, new, until="reloaded"):
     before = shim.output().count(until)
-    conf_of(shim).write_text(conf_of(shim).read_text().replace(old, new))
+    shim.conf.write_text(shim.conf.read_text().replace(old, new))
     shim.signal(signal.SIGHUP)
     wait_for(lambda: shim.output().count(until) > before, until)
 

@@ -101,6 +101,47 @@ static void an_undo_deletes_only_the_write_that_failed(void **state)
     assert_remedy(&dossier, &pair, B, ACTION_NONE, 0);
 }
 
+static void an_undo_deletes_only_a_container_that_the_write_made_and_never_an_account(void **state)
+{
+    const struct path account = {"AUTH_shop"};
+    const struct path *paths[] = {&container, &account};
+
+    (void)state;
+    for (size_t i = 0; i < COUNT_OF(paths); i++) {
+        AUTO_DOSSIER struct dossier dossier = dossier_of(paths[i]);
+        struct hint_detail *undo = add_hint(&dossier, HINT_UNDO, ON(A), ON(B));
+
+        set_copy(&dossier, B, "");
+        assert_remedy(&dossier, &pair, B, ACTION_NONE, 0);
+        assert_remedy(&dossier, &pair, A, ACTION_COPY, B);
+        strings_add(&undo->fields, ALL_FIELDS);
+        assert_remedy(&dossier, &pair, B, paths[i]->container ? ACTION_DELETE : ACTION_NONE, 0);
+    }
+}
+
+static void a_missed_manifest_is_copied_once_though_it_looks_the_same(void **state)
+{
+    AUTO_DOSSIER struct dossier dossier = dossier_of(&object);
+
+    (void)state;
+    set_copy(&dossier, A, "ETag: 1|X-Static-Large-Object: True");
+    set_copy(&dossier, B, "ETag: 1|X-Static-Large-Object: True|X-Timestamp: 10");
+    assert_remedy(&dossier, &pair, B, ACTION_NONE, 0);
+    add_hint(&dossier, HINT_PUT, ON(A), ON(B));
+    assert_remedy(&dossier, &pair, B, ACTION_COPY, A);
+    assert_remedy(&dossier, &pair, A, ACTION_NONE, 0);
+    dossier.just_written = ON(B);
+    assert_remedy(&dossier, &pair, B, ACTION_NONE, 0);
+
+    /* From RGW no copy can succeed, and a manifest that was uploaded again ends the matter. */
+    dossier.just_written = 0;
+    headers_add(&dossier.copies[A].headers, RGW_LARGE_OBJECT, "True");
+    dossier.hints.items[0].stamp = 20000000;
+    assert_remedy(&dossier, &pair, B, ACTION_COPY, A);
+    headers_set(&dossier.copies[B].headers, "X-Timestamp", "30");
+    assert_remedy(&dossier, &pair, B, ACTION_NONE, 0);
+}
+
 static void later_metadata_is_saved_before_its_holder_is_overwritten(void **state)
 {
     AUTO_DOSSIER struct dossier dossier = dossier_of(&object);
@@ -218,6 +259,8 @@ int main(void)
         cmocka_unit_test(without_a_hint_the_missing_is_copied_and_the_newest_wins),
         cmocka_unit_test(absence_spreads_only_with_a_reason),
         cmocka_unit_test(an_undo_deletes_only_the_write_that_failed),
+        cmocka_unit_test(an_undo_deletes_only_a_container_that_the_write_made_and_never_an_account),
+        cmocka_unit_test(a_missed_manifest_is_copied_once_though_it_looks_the_same),
         cmocka_unit_test(later_metadata_is_saved_before_its_holder_is_overwritten),
         cmocka_unit_test(a_damaged_copy_is_no_source),
         cmocka_unit_test(a_tree_hint_outvotes_an_earlier_put_only_for_what_it_wrote),
