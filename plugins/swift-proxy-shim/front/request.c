@@ -142,7 +142,9 @@ static int classify_object_put(struct request *request, bool has_length)
     request->report = manifest && swift_true(heartbeat);
     if (copy)
         request->source = request_account(request, "X-Copy-From-Account");
-    else if (manifest || headers_get(&request->headers, "X-Symlink-Target-Etag"))
+    else if (manifest)
+        request->source = must_copy(request->path.account);
+    else if (headers_get(&request->headers, "X-Symlink-Target-Etag"))
         request->source = request_account(request, "X-Symlink-Target-Account");
     return 0;
 }

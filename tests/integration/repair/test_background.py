@@ -1,10 +1,11 @@
 """The daemon's own repair, after clusters have failed under it."""
+import signal
 import time
 
 from harness.contents import put_large_object, put_one_of_everything, snapshot
 from harness.mirror import Mirror
 from harness.sandbox import wait_for
-from harness.wire import archive
+from harness.wire import archive, outage
 
 
 def start(mirror, **settings):
@@ -209,6 +210,23 @@ def test_a_wiped_cluster_is_not_believed_until_it_is_filled(sandbox):
         mirror.wait_until_repaired()
         assert snapshot(mirror.direct["c"]) == wanted
         assert mirror.ledger["c"].names("tenantry-repair")[0] == f"account/{mirror.account}"
+
+
+def test_a_cluster_added_to_an_adopted_one_is_not_believed_until_it_is_filled(mirror):
+    mirror.direct["a"].put("box")
+    mirror.direct["a"].put("box/old", b"old")
+    shim = mirror.start_shim(mirrors="a", repair=False)
+    client = mirror.client(shim)
+    client.head()
+    wait_for(lambda: mirror.rais("status")["accounts"], "the account to be recorded")
+    shim.conf.write_text(shim.conf.read_text().replace("mirrors = a", "mirrors = b, a"))
+    shim.signal(signal.SIGHUP)
+    shim.wait_for_output("reloaded")
+    assert client.names("box") == ["old"]
+    with outage(mirror, "a"):
+        client.get("box/old", expect=503)
+    mirror.rais("repair")
+    assert mirror.is_member("b") and mirror.direct["b"].get("box/old").content == b"old"
 
 
 def test_a_cluster_wiped_again_in_mid_fill_does_not_count_as_filled(mirror):

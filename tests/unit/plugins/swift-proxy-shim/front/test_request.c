@@ -49,6 +49,18 @@ static void routes_and_what_is_written(void **state)
     }
 }
 
+static void a_manifest_reads_from_its_own_account_whatever_the_headers_say(void **state)
+{
+    AUTO_HEADERS struct headers headers = {0};
+    AUTO_REQUEST struct request request = {0};
+
+    (void)state;
+    headers_add(&headers, "X-Symlink-Target-Account", "other");
+    assert_int_equal(
+        request_parse("PUT", "/v1/a/c/o?multipart-manifest=put", &headers, 2, &request), 0);
+    assert_string_equal(request.source, "a");
+}
+
 static void a_token_opens_only_whole_in_time_and_with_its_secret(void **state)
 {
     struct seal seal = seal_from_secret("a secret of some length");
@@ -108,6 +120,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(routes_and_what_is_written),
+        cmocka_unit_test(a_manifest_reads_from_its_own_account_whatever_the_headers_say),
         cmocka_unit_test(a_token_opens_only_whole_in_time_and_with_its_secret),
         cmocka_unit_test(address_ranges),
         cmocka_unit_test(reports_read_back_in_every_type),
