@@ -94,7 +94,8 @@ CONF
 swift_start() {
     local port kind offset
     port=$(swift_port "$1")
-    spawn "$1" "$1-memcached" memcached -u "$(id -un)" -l 127.0.0.1 -p $((port + 4))
+    spawn "$1" "$1-memcached" memcached -u "$(id -un)" -l 127.0.0.1 -p $((port + 4)) -t 1 \
+        -o no_lru_maintainer,no_lru_crawler
     for kind in account container object; do
         spawn "$1" "$1-$kind" "swift-$kind-server" "$SANDBOX/$1/$kind.conf" -v
     done
