@@ -1,11 +1,12 @@
-"""Shards on S3: Ceph's RGW and Swift's s3api, which check every signature."""
+"""Shards on S3: Ceph's RGW and Swift's s3api, which check every signature. RGW as a mirror."""
 import contextlib
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 import requests
 
-from harness.sandbox import unique
+from harness.mirror import Account
+from harness.sandbox import unique, wait_for
 from harness.stripes import BRIEF_GRACE, SHARDS, noise
 
 LARGE = noise(14_000_000)
@@ -70,6 +71,31 @@ def test_listings_are_paged(stripes):
                         input=f'user = "{bucket}:{stripes.key}"\n{urls}')
     assert stripes.rais("scrub")["shards"]["orphans"] == 1
     assert stripes.faults["s"].seen("GET", "[&?]marker=v1")
+
+
+def test_rgw_as_a_mirror(stripes):
+    stripes.sandbox.up("rgw")
+    url, box, data = stripes.sandbox.env["RGW"], unique("box"), noise(300_000)
+    stripes.add_cluster("rgw", url)
+    stripes.sections["rgw"]["url"] += "/swift"
+    stripes.ledger["rgw"] = ledger = Account.log_in(url, "tenantry:service", stripes.key)
+    for name in ledger.names("tenantry-hints"):
+        ledger.delete(f"tenantry-hints/{name}")
+    stripes.policies["stripe"].update({"clusters": "a, rgw, c", "min shards": 3})
+    shim = stripes.start_shim(mirrors="rgw, a")
+    wait_for(lambda: stripes.is_member("a") and stripes.is_member("rgw"), "the mirror")
+    user = Account.log_in(shim.url, "test:tester", "testing")
+    user.put(box, headers={"X-Rais-Policy": "stripe"})
+    user.put(f"{box}/part", data, headers={"Content-Type": "a/b; c=1,2"})
+    user.put(f"{box}/whole", b"", headers={"X-Object-Manifest": f"{box}/part"})
+    user.put(f"{box}/static", f'[{{"path": "{box}/part"}}]', query={"multipart-manifest": "put"},
+             expect=501)
+    entry = user.get(box, query={"format": "json"}).json()[0]
+    assert (entry["bytes"], entry["content_type"]) == (len(data), "a/b; c=1,2")
+    stripes.faults["a"].drop()
+    assert user.get(f"{box}/part").content == user.get(f"{box}/whole").content == data
+    assert user.get(f"{box}/part", headers={"Range": "bytes=9000-"}).content == data[9000:]
+    assert not stripes.hints()
 
 
 def test_what_is_not_stored_is_not_acknowledged(stripes):

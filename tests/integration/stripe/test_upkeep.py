@@ -89,18 +89,24 @@ def test_a_writer_that_outslept_its_grace_commits_nothing(stripes):
     assert wait_for(lambda: user.get("box/data", expect=(200, 503))).content == DATA
 
 
-def test_mirrors_that_lose_their_records_during_the_grace_cost_no_shard(stripes):
+@pytest.mark.parametrize("lost", ["origins", "container"])
+def test_nothing_is_collected_on_the_word_of_mirrors_that_fail_during_the_grace(stripes, lost):
     user = stripes.open(shard_grace=6)
     user.put("box/data", DATA)
     user.delete("box/data")
     gate = stripes.faults["a"].hold(method="GET", path="marker=shards(/|%2F)pin")
     with ThreadPoolExecutor() as pool:
-        repair = pool.submit(stripes.rais, "repair")
+        repair = pool.submit(stripes.sandbox.run, "tenantry", "rais", "repair", "-c", stripes.shim.conf,
+                             expect=int(lost == "container"))
         gate.wait()
-        for name, record in stripes.records("origin"):
-            stripes.ledger[name].delete(f"tenantry-repair/{record}")
+        if lost == "container":
+            stripes.faults["b"].status(503, method="HEAD", path="/box$")
+        else:
+            for name, record in stripes.records("origin"):
+                stripes.ledger[name].delete(f"tenantry-repair/{record}")
         gate.lift()
-    assert (repair.result()["shards"]["orphans"], len(stripes.shards())) == (1, 3)
+    repair.result()
+    assert len(stripes.shards()) == 3
 
 
 def test_the_background_mends_and_collects(stripes):

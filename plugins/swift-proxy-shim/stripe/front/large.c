@@ -187,6 +187,10 @@ void large_put(struct visit *visit, struct request *request, bool striped, struc
                    "A large object with striped segments must be in a striped container.");
     } else if (striped && request->report) {
         reply_text(reply, 501, "The heartbeat parameter is not available in a striped container.");
+    } else if (striped && mirror_rgws(visit->shim->mirror)) {
+        reply_text(reply, 501,
+                   "Static large objects are not available in a striped container here. Use a "
+                   "dynamic one.");
     } else if (striped) {
         put_striped(visit, request, entries, reply);
     } else {

@@ -89,6 +89,10 @@ int parts_list_dynamic(struct content *content, struct reply *reply)
         marker_translate_listing("application/json", &reply->body);
         json_auto_t *entries = json_loads(buffer_text(&reply->body), 0, NULL);
 
+        if (reply->body.length && !json_is_array(entries)) {
+            reply_unavailable(reply, "The segments cannot be listed just now.");
+            return -EIO;
+        }
         for (size_t i = 0; i < json_array_size(entries); i++) {
             const json_t *entry = json_array_get(entries, i);
 

@@ -29,6 +29,8 @@ static int true_marker(struct visit *visit, const struct path *path, struct mark
         return fail(-EIO, "%s", buffer_text(&reply.body));
     if (headers_get(&reply.headers, "X-Static-Large-Object")) {
         error = segments_from_stored(&reply.body, &segments, false, NULL);
+        if (error == -EPROTONOSUPPORT)
+            return error;
     } else if (reply.status != 404 && reply.body.length) {
         error = manifest_parse(reply.body.data, reply.body.length, path, &manifest);
         if (error && marker_present(headers_get(&reply.headers, "Content-Type")))

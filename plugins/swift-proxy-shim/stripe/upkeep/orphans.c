@@ -235,6 +235,21 @@ static int find_pinned(struct orphans *orphans, struct map *pinned)
     return error;
 }
 
+/* While it cannot read a container, Swift looks for objects in its default storage policy: 404. */
+static int check_container(const struct job *job, const struct path *path)
+{
+    int error = 0;
+
+    FOREACH_CLUSTER (i, job->standing.reachable) {
+        AUTO_COPY struct copy copy = {0};
+
+        if (!error)
+            error = copy_inspect(&job->mirror->clusters[i],
+                                 &(struct path){path->account, path->container}, &copy);
+    }
+    return error;
+}
+
 static void collect_one(void *context, size_t index)
 {
     struct harvest *harvest = context;
@@ -248,6 +263,8 @@ static void collect_one(void *context, size_t index)
         return;
     int result = pace_spend(&upkeep->job->item_pace, 1);
 
+    if (result == 0 && suspect->path.object)
+        result = check_container(upkeep->job, &suspect->path);
     if (result == 0 && suspect->path.object)
         result = is_in_use(upkeep, &suspect->path, lot->label.id);
     for (size_t i = 0; result == 0 && i < lot->count; i++) {
