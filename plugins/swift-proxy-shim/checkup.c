@@ -13,6 +13,7 @@
 #include "plugins/swift-proxy-shim/front/token.h"
 #include "plugins/swift-proxy-shim/repair/records.h"
 #include "plugins/swift-proxy-shim/repair/status.h"
+#include "plugins/swift-proxy-shim/stripe/upkeep/debts.h"
 
 #define HINTS_COUNTED 2000
 #define INFO_LIMIT    ((size_t)1 << 20)
@@ -60,6 +61,8 @@ static void status(const struct config *config, struct report *report)
     report_detail(report, "rais", rais);
     if (job->standing.reachable)
         sla_add_findings(job->mirror, job->standing.reachable, report);
+    if (config_next(config, "policy", NULL))
+        debts_add_findings(job, report);
     calls_release();
 }
 

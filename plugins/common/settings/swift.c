@@ -39,8 +39,7 @@ const struct setting swift_settings[] = {
      "also mends them.",
      .choices = "off, report, repair"},
     {NULL, "tenantry swift shard grace", SETTING_DURATION, "30s",
-     "How long unused shards are kept for readers and writers. The same on every instance.",
-     .min = 1, .max = 86400},
+     "How long unused shards are kept for readers and writers.", .min = 1, .max = 86400},
     {NULL, "tenantry swift shard sweep interval", SETTING_DURATION, "1d",
      "How often background repair checks every striped object and collects orphans; 0 for never."},
 
@@ -83,7 +82,8 @@ const struct setting swift_settings[] = {
     {"policy", "parity", SETTING_COUNT, "1", "How many more shards there are, and may be lost.",
      .max = 15},
     {"policy", "min shards", SETTING_COUNT, NULL,
-     "How many shards must be stored before a write is acknowledged. By default, data."},
+     "How many shards must be stored before a write is acknowledged. By default data, and one more "
+     "if parity is 2 or more."},
     {"policy", "key", SETTING_TEXT, NULL,
      "The ID of the [tenantry.key.ID] that encrypts new objects. By default they are not "
      "encrypted."},

@@ -39,16 +39,13 @@ static void post_on(void *argument, unsigned i)
     if (!(round->where & cluster->bit))
         return;
     AUTO_FREE char *body = json_to_text(round->report);
-    struct service_request create = request_for(cluster, "PUT", NULL);
     struct service_request put =
         request_for(cluster, "PUT", json_text_at(round->report, "instance"));
 
     put.body = body;
     put.length = strlen(body);
-    int status = service_ask(cluster, &put, NULL);
+    int status = service_store(cluster, &put);
 
-    if (status == 404 && status_ok(service_ask(cluster, &create, NULL)))
-        status = service_ask(cluster, &put, NULL);
     if (status < 0)
         log_debug("cannot store the SLA report: %s", failure());
     else if (!status_ok(status))

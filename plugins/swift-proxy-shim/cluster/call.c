@@ -350,6 +350,14 @@ static void await_progress(struct call *call, double since)
         task_wait(deadline);
 }
 
+void call_await_invitation(struct call *call)
+{
+    double since = clock_now();
+
+    while (!call->invited && !call->status && !call->finished)
+        await_progress(call, since);
+}
+
 bool call_has_room(const struct call *call)
 {
     const struct transfer *transfer = call->transfer;

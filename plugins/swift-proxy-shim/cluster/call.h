@@ -64,6 +64,8 @@ void call_start(struct call *call, const void *body, size_t length);
  * not wait. The cluster cannot store the body before call_end_body(): its last byte is held back.
  */
 void call_start_upload(struct call *call, int64_t length);
+/* Waits until the cluster is ready for that body, or has answered or failed. */
+void call_await_invitation(struct call *call);
 /* Waits for room, and queues the bytes. -EPIPE if the cluster has answered early: see `status`. */
 int call_write(struct call *call, const void *bytes, size_t length);
 /* Whether call_write() would return at once. */

@@ -106,7 +106,7 @@ int request_reference(const struct request *request, const char *header, const c
     return 0;
 }
 
-static bool has_value(const struct request *request, const char *header)
+bool request_has(const struct request *request, const char *header)
 {
     const char *value = headers_get(&request->headers, header);
 
@@ -118,7 +118,8 @@ static int refuse_unmirrored(const struct request *request)
     const char *type = headers_get(&request->headers, "Content-Type");
 
     if ((!request->path.object &&
-         (has_value(request, "X-Versions-Location") || has_value(request, "X-History-Location") ||
+         (request_has(request, "X-Versions-Location") ||
+          request_has(request, "X-History-Location") ||
           swift_true(headers_get(&request->headers, "X-Versions-Enabled")))) ||
         query_has(request->query, "version-id"))
         return fail(400, "Object versioning is not available: this storage is mirrored, and each "
@@ -134,7 +135,7 @@ static int classify_object_put(struct request *request, bool has_length)
 {
     AUTO_FREE char *heartbeat = query_get(request->query, "heartbeat");
     bool manifest = query_is(request->query, "multipart-manifest", "put");
-    bool copy = has_value(request, "X-Copy-From");
+    bool copy = request_has(request, "X-Copy-From");
 
     if (!has_length && !copy)
         return fail(411, "Missing Content-Length header.");
@@ -158,7 +159,7 @@ static int classify_write(struct request *request, bool has_length)
     if (status)
         return status;
     if (request_is(request, "COPY")) {
-        if (!has_value(request, "Destination"))
+        if (!request_has(request, "Destination"))
             return fail(412, "Destination header required");
         request->source = must_copy(path->account);
         return request_reference(request, "Destination", "Destination-Account", &request->written)

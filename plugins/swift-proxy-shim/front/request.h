@@ -52,6 +52,8 @@ void request_free(struct request *request);
 #define AUTO_REQUEST CLEANUP(request_free)
 
 bool request_is(const struct request *request, const char *method);
+/* Whether it has that header, and not empty. */
+bool request_has(const struct request *request, const char *header);
 /* Whether Swift takes this value of a header or parameter for true. NULL is false. */
 bool swift_true(const char *value);
 /* The account that `header` names, or else the request's own. NULL if it is malformed. */

@@ -7,24 +7,24 @@
 #include "plugins/swift-proxy-shim/cluster/service.h"
 #include "plugins/swift-proxy-shim/repair/listing.h"
 
-#define CONTAINER    "tenantry-repair"
 #define RECORD_LIMIT ((size_t)1 << 20)
 
 static struct service_request request_for(const struct cluster *cluster, const char *method,
                                           const char *name)
 {
     return (struct service_request){
-        method, {NULL, CONTAINER, name}, .patience = 3 * cluster->timeout};
+        method, {NULL, RECORD_CONTAINER, name}, .patience = 3 * cluster->timeout};
 }
 
 static int refused(const struct cluster *cluster, const char *method, int status)
 {
-    return status < 0 ? status : fail_context(job_refused(cluster, method, status), CONTAINER);
+    return status < 0 ? status
+                      : fail_context(job_refused(cluster, method, status), RECORD_CONTAINER);
 }
 
 int records_list(struct job *job, const char *prefix, struct strings *names)
 {
-    AUTO_LISTING struct listing listing = {job, &(struct path){NULL, CONTAINER}, prefix};
+    AUTO_LISTING struct listing listing = {job, &(struct path){NULL, RECORD_CONTAINER}, prefix};
     int result = 0;
 
     while ((result = listing_next(&listing)) > 0 && text_starts_with(listing.name, prefix))
@@ -87,14 +87,20 @@ int record_account(struct job *job, const char *account)
     return record_write(job, name, record);
 }
 
-int records_share_accounts(struct job *job)
+int records_share(struct job *job, const char *prefix)
 {
-    AUTO_LISTING struct listing listing = {job, &(struct path){NULL, CONTAINER}, RECORD_ACCOUNT};
+    AUTO_LISTING struct listing listing = {job, &(struct path){NULL, RECORD_CONTAINER}, prefix};
+    json_auto_t *record = json_pack("{s:i}", "version", RECORD_VERSION);
     int result = 0;
 
-    while ((result = listing_next(&listing)) > 0 && text_starts_with(listing.name, RECORD_ACCOUNT))
+    while ((result = listing_next(&listing)) > 0 && text_starts_with(listing.name, prefix))
         if (listing.listed_on != job->standing.reachable &&
-            (result = record_account(job, listing.name + strlen(RECORD_ACCOUNT))) < 0)
+            (result = record_write(job, listing.name, record)) < 0)
             break;
     return result < 0 ? result : 0;
+}
+
+int records_share_accounts(struct job *job)
+{
+    return records_share(job, RECORD_ACCOUNT);
 }

@@ -8,9 +8,10 @@
 
 #include "plugins/swift-proxy-shim/repair/job.h"
 
-#define RECORD_VERSION 1
-#define RECORD_ACCOUNT "account/"
-#define RECORD_WALK    "walk/"
+#define RECORD_CONTAINER "tenantry-repair"
+#define RECORD_VERSION   1
+#define RECORD_ACCOUNT   "account/"
+#define RECORD_WALK      "walk/"
 
 /* Appends what follows `prefix` in the name of each record on any reachable cluster, sorted. */
 int records_list(struct job *job, const char *prefix, struct strings *names);
@@ -24,3 +25,5 @@ int record_remove(struct job *job, const char *name);
 int record_account(struct job *job, const char *account);
 /* Gives every reachable cluster the accounts that any has on record. */
 int records_share_accounts(struct job *job);
+/* The same for any kind of record whose name says all. */
+int records_share(struct job *job, const char *prefix);

@@ -6,13 +6,6 @@
 
 #define NO_POLICY "No cluster that is up to date on this container can be reached."
 
-static bool has_value(const struct request *request, const char *header)
-{
-    const char *value = headers_get(&request->headers, header);
-
-    return value && *value;
-}
-
 /*
  * A cluster compares a static link with its target's manifest. And it joins a large object in a
  * plain container by itself, so no link there may lead to a manifest.
@@ -28,7 +21,7 @@ static bool link_allowed(struct visit *visit, const struct request *request, boo
 
     if (to_striped < 0)
         reply_unavailable(reply, failure());
-    else if (to_striped && (!striped || has_value(request, "X-Symlink-Target-Etag")))
+    else if (to_striped && (!striped || request_has(request, "X-Symlink-Target-Etag")))
         upload_refuse(visit, request, 501,
                       "A symlink to a striped object must be dynamic, and in a striped container.",
                       reply);
@@ -43,7 +36,7 @@ static void put_striped(struct visit *visit, struct request *request, const stru
     const char *bytes;
 
     if (request->upload &&
-        (has_value(request, "X-Object-Manifest") || has_value(request, "X-Symlink-Target"))) {
+        (request_has(request, "X-Object-Manifest") || request_has(request, "X-Symlink-Target"))) {
         if (request->length > 0 || body_read(visit, request, &bytes) != 0) {
             upload_refuse(visit, request, 400,
                           "In a striped container, a link or a dynamic large object has no body.",
@@ -72,7 +65,7 @@ void object_put(struct visit *visit, struct request *request, struct reply *repl
     }
     bool striped = *policy.text;
 
-    if (has_value(request, "X-Symlink-Target") && !link_allowed(visit, request, striped, reply))
+    if (request_has(request, "X-Symlink-Target") && !link_allowed(visit, request, striped, reply))
         return;
     if (request_names_manifest(request, "put"))
         large_put(visit, request, striped, reply);
@@ -92,7 +85,7 @@ static void change_object(struct visit *visit, struct request *request, struct r
     else if (striped > 0)
         upload_replace(visit, request, reply);
     else if (striped < 0 && request_is(request, "POST") &&
-             (has_value(request, "Content-Type") || has_value(request, "X-Object-Manifest")))
+             (request_has(request, "Content-Type") || request_has(request, "X-Object-Manifest")))
         upload_refuse(visit, request, 503, NO_POLICY, reply);
     else
         write_serve(visit, request, reply);
@@ -113,7 +106,7 @@ void stripe_write(struct visit *visit, struct request *request, struct reply *re
         container_unpack(visit, request, reply);
     else if (request_is(request, "POST") || request_is(request, "DELETE"))
         change_object(visit, request, reply);
-    else if (request_is(request, "COPY") || has_value(request, "X-Copy-From"))
+    else if (request_is(request, "COPY") || request_has(request, "X-Copy-From"))
         object_copy(visit, request, reply);
     else
         object_put(visit, request, reply);

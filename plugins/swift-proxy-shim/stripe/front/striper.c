@@ -1,7 +1,6 @@
 /* Loading and freeing, and the small things that every part of the request path needs. */
 #include "plugins/swift-proxy-shim/stripe/front/striper.h"
 
-#include <ctype.h>
 #include <string.h>
 
 #include "plugins/common/files.h"
@@ -35,10 +34,7 @@ const char *striper_guess_type(const struct striper *striper, const char *name)
 {
     const char *dot = strrchr(name, '.');
     AUTO_FREE char *extension = must_copy(dot ? dot + 1 : "");
-
-    for (char *c = extension; *c; c++)
-        *c = (char)tolower((unsigned char)*c);
-    const char *type = map_get(&striper->media_types, extension);
+    const char *type = map_get(&striper->media_types, header_lower(extension));
 
     return type ? type : "application/octet-stream";
 }

@@ -2,7 +2,6 @@
  */
 #include "plugins/swift-proxy-shim/stripe/store/sigv4.h"
 
-#include <ctype.h>
 #include <openssl/hmac.h>
 #include <openssl/sha.h>
 #include <string.h>
@@ -44,8 +43,7 @@ static char *add_headers(struct buffer *canonical, const struct headers *headers
 
     HEADERS_FOREACH (field, headers) {
         strings_add(&names, field->name);
-        for (char *c = names.items[names.count - 1]; *c; c++)
-            *c = (char)tolower((unsigned char)*c);
+        header_lower(names.items[names.count - 1]);
     }
     strings_sort(&names);
     for (size_t i = 0; i < names.count; i++)

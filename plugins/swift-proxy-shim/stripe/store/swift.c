@@ -2,8 +2,6 @@
  * Shards in the service identity's own account. An upload is streamed, and so cannot be repeated:
  * whatever may need a second try, a new token or the container, is settled before its first byte.
  */
-#include "plugins/common/clock.h"
-#include "plugins/common/http/loop.h"
 #include "plugins/common/http/url.h"
 #include "plugins/common/json.h"
 #include "plugins/swift-proxy-shim/cluster/service.h"
@@ -79,27 +77,14 @@ static int refused(struct sink *sink)
     return store_refusal(sink->store, "PUT", result);
 }
 
-static void await_invitation(struct call *call, double patience)
-{
-    double deadline = clock_now() + patience;
-
-    while (!call->invited && !call->status && !call->finished) {
-        if (loop_interrupted())
-            call_abandon(call, -ECANCELED, "interrupted");
-        else if (clock_now() >= deadline)
-            call_abandon(call, -ETIMEDOUT, "no answer in time");
-        else
-            task_wait(deadline);
-    }
-}
-
 static int await_ready(struct sink *sink)
 {
     for (unsigned tries = 1;; tries++) {
         struct call *call = sink->state;
         struct store_request create = {"PUT", .patience = sink->patience};
 
-        await_invitation(call, sink->patience);
+        call->patience = sink->patience;
+        call_await_invitation(call);
         if (!call->status && !call->finished)
             return 0;
         if (tries == MAX_INVITATIONS || (call->status != 401 && call->status != 404))

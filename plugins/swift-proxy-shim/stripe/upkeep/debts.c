@@ -7,8 +7,6 @@
 #include "plugins/swift-proxy-shim/repair/records.h"
 #include "plugins/swift-proxy-shim/stripe/upkeep/tend.h"
 
-#define RECORD_CONTAINER "tenantry-repair"
-
 static int list_creditors(struct job *job, struct strings *names)
 {
     FOREACH_CLUSTER (i, job->standing.reachable) {

@@ -51,22 +51,11 @@ bool orphans_can_be_known(const struct upkeep *upkeep)
 static int learn_origins(struct orphans *orphans)
 {
     struct job *job = orphans->upkeep->job;
-    json_auto_t *record = json_pack("{s:i}", "version", RECORD_VERSION);
     AUTO_STRINGS struct strings all = {0};
-    int error = records_list(job, RECORD_ORIGIN, &all);
+    int error = orphans->upkeep->mend ? records_share(job, RECORD_ORIGIN) : 0;
 
-    FOREACH_CLUSTER (i, orphans->upkeep->mend ? job->standing.reachable : 0) {
-        struct job one = {job->mirror, .standing.reachable = 1U << i};
-        AUTO_STRINGS struct strings own = {0};
-
-        if (!error)
-            error = records_list(&one, RECORD_ORIGIN, &own);
-        for (size_t n = 0; !error && own.count < all.count && n < all.count; n++) {
-            AUTO_FREE char *name = must_format(RECORD_ORIGIN "%s", all.items[n]);
-
-            error = strings_contain(&own, all.items[n]) ? 0 : record_write(&one, name, record);
-        }
-    }
+    if (!error)
+        error = records_list(job, RECORD_ORIGIN, &all);
     if (error)
         return error;
     strings_free(&orphans->origins);
