@@ -10,7 +10,7 @@ from harness.sandbox import unique, wait_for
 SHARDS = "tenantry-shards"
 CELL = 65536
 # For tests that wait for orphans to be collected. A write may stall for a third of it.
-BRIEF_GRACE = 9
+BRIEF_GRACE = 6
 
 
 def noise(size, seed=0):

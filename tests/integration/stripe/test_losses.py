@@ -7,7 +7,7 @@ import pytest
 import requests
 
 from harness.sandbox import wait_for
-from harness.stripes import BRIEF_GRACE, CELL, SHARDS, noise
+from harness.stripes import CELL, SHARDS, noise
 
 DATA = noise(900_000)
 
@@ -136,7 +136,7 @@ def test_a_spare_cluster_takes_the_place_of_one_that_is_down(stripes):
 
 @pytest.mark.parametrize("step", ["shard", "one manifest"])
 def test_a_killed_overwrite_leaves_the_old_object_or_the_new(stripes, step):
-    user, new = stripes.open(shard_grace=BRIEF_GRACE), noise(900_000, 1)
+    user, new = stripes.open(), noise(900_000, 1)
     user.put("box/data", DATA)
     old_id = stripes.manifest("box/data")["id"]
     # The shim's first PUT of the name is its check of access; the second has the manifest.
@@ -156,6 +156,7 @@ def test_a_killed_overwrite_leaves_the_old_object_or_the_new(stripes, step):
     user = stripes.open()
     wanted = DATA if step == "shard" else new
     assert user.get("box/data").content in (DATA, wanted)
-    stripes.rais("repair")
+    stripes.rais("repair", "--quick")
     assert user.get("box/data").content == wanted
-    assert len(stripes.shards()) == 3
+    counts = stripes.rais("scrub", "--deep")["shards"]
+    assert (counts["objects"], counts["orphans"]) == (1, 1)

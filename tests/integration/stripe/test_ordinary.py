@@ -266,12 +266,12 @@ def test_rclone_and_the_swift_command(shared, tmp_path):
     files.mkdir()
     for name, size in ("empty", 0), ("50% & ☃?", 999), ("mid.txt", 300_000), ("big", 2_500_000):
         (files / name).write_bytes(noise(size))
-    run("swift", "post", box, "-H", "X-Rais-Policy: sealed")
+    user = Account.log_in(base, "test:tester", "testing")
+    user.put(box, headers={"X-Rais-Policy": "sealed"})
     run("rclone", "sync", "--retries", "1", files, f":swift:{box}")
     for options in [], ["--download"]:
         assert "0 differences" in run("rclone", "check", *options, files, f":swift:{box}").stderr
     run("swift", "upload", box, "files/big", "--segment-size", "1000000", "--use-slo")
     run("swift", "download", box, "files/big", "-o", "back")
     assert (tmp_path / "back").read_bytes() == noise(2_500_000)
-    assert "X-Rais-Policy: sealed" in run("swift", "stat", f"{box}_segments").stdout
-    run("swift", "delete", box)
+    assert user.head(f"{box}_segments").headers["X-Rais-Policy"] == "sealed"

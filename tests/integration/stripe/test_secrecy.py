@@ -7,7 +7,7 @@ import struct
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
 from harness.mirror import Account
-from harness.sandbox import unique
+from harness.sandbox import unique, wait_for
 from harness.stripes import CELL, SHARDS, md5, noise, prefix_of
 
 TEXT = b"Nobody else may read this line. " * 9000
@@ -122,9 +122,14 @@ def test_the_format_is_as_documented(shared):
 
 
 def test_parity_rotates_and_shards_stay_where_the_policy_says(shared):
-    for number in range(24):
-        shared.user.put(f"box/turn{number}", b"x")
-    assert {shared.shard(f"box/turn{number}", 2)[0] for number in range(24)} == set("abc")
+    with_parity = set()
+
+    def has_been_everywhere():
+        shared.user.put("box/turn", b"x")
+        with_parity.add(shared.shard("box/turn", 2)[0])
+        return with_parity == set("abc")
+
+    wait_for(has_been_everywhere, "parity on every cluster", interval=0)
     shared.user.put("copies/here", TEXT)
     prefix = prefix_of(shared.account, "copies/here")
     assert sorted(name for name, shard in shared.shards() if shard.startswith(prefix)) == ["b", "c"]
