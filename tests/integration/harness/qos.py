@@ -1,4 +1,5 @@
 """tenantry-qos on pools of its own, and light librbd clients whose requests are counted."""
+import concurrent.futures
 import json
 import threading
 import time
@@ -128,7 +129,7 @@ class Qos:
                     if key.startswith("conf_") or key == "tenantry.qos.held"}
 
     def limit(self, spec):
-        return int(self.settings(spec).get(LIMIT_KEY, 0))
+        return int(self.settings(spec).get(LIMIT_KEY, "0").replace("K", "000"))
 
     def wait_for_limit(self, spec, about):
         wait_for(lambda: abs(self.limit(spec) - about) <= about / 10, f"a limit of {about}")
@@ -151,8 +152,9 @@ class Qos:
         return spec, load
 
     def stop_loads(self):
-        while self.loads:
-            self.loads.pop().stop()
+        with concurrent.futures.ThreadPoolExecutor(16) as pool:
+            list(pool.map(lambda load: load.stop(), self.loads))
+        self.loads.clear()
 
     def close(self):
         self.stop_loads()

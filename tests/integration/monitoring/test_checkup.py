@@ -43,7 +43,7 @@ def test_doctor_checks_everything(site):
 
 
 def test_the_commands_that_doctor_prints_cure_its_findings(sandbox, ceph, site, request):
-    pool, secret = unique("it's bare"), sandbox.dir / unique("secret")
+    pool, secret = unique("it's-bare"), sandbox.dir / unique("secret")
     ceph.create_pool(pool)
     secret.write_text(site.mirror.key)
     secret.chmod(0o644)

@@ -44,13 +44,13 @@ def wait_for_row(page, section, *cells):
 
 
 def test_tenants_have_the_colours_of_their_pools(site, page):
-    wait_for_row(page, "tenants", MARKUP, "tenantry-small-1")
+    wait_for_row(page, "tenants", MARKUP, f"{site.catalog}-small-1")
     assert [row[0] for row in page.rows("tenants")] == ["eu", MARKUP, "us", "elm"]
     colours = {section: page.each(f"#{section} .swatch", "node.style.background")
                for section in ("pools", "tenants")}
     assert colours["tenants"] == colours["pools"][::-1] and len(set(colours["pools"])) == 2
 
-    wait_for_row(page, "pools", "tenantry-small-1", "50%")
+    wait_for_row(page, "pools", f"{site.catalog}-small-1", "50%")
     assert page.each("#pools tr:last-child .bar > div", "node.style.width || node.style.left") == [
         "50%", "70%", "90%"]
 
