@@ -74,14 +74,16 @@ function drawOverview(status) {
       note(report.summary))));
   show("findings", ...status.findings.filter((finding) => finding.severity !== "ok").map((finding) =>
     element("li", "", badge(finding.severity), ` ${finding.check}: ${finding.message} `,
-      element("code", "quiet", finding.cure ?? ""))));
+      element("code", "quiet", finding.cure ? `→ ${finding.cure}` : ""))));
 }
+
+const fill = (pool) => (pool.used + pool.declared) / pool.size;
 
 function fillBar(pool, af, rf) {
   const percent = (fraction) => `${Math.min(100, 100 * fraction)}%`;
-  return element("div", "bar",
-    styled(element("div", ""),
-      { width: percent(pool.used / pool.size), background: poolColour(pool.pool) }),
+  const part = (className, fraction) => styled(element("div", className),
+    { width: percent(fraction), background: poolColour(pool.pool) });
+  return element("div", "bar", part("declared", fill(pool)), part("", pool.used / pool.size),
     styled(element("div", "mark"), { left: percent(af) }),
     styled(element("div", "mark rf"), { left: percent(rf) }));
 }
@@ -96,11 +98,11 @@ function tenantRow(tenant) {
 }
 
 function drawPlacement({ af, rf, pools = [], tenants = [], tenant_count: total, moves = [] }, now) {
-  show("pools", table(["Pool", "Class", "Fill", ">Used", ">Of"], pools.map((pool) =>
+  show("pools", table(["Pool", "Class", "Fill", ">", ">Of"], pools.map((pool) =>
     [keyed(poolColour(pool.pool), pool.pool), pool.class, fillBar(pool, af, rf),
-      `${count(100 * pool.used / pool.size)}%`, size(pool.size)]), "No pools."),
-  pools.length ? note(`Grey: AF, ${count(100 * af)}%, which a plan fills to. ` +
-    `Red: RF, ${count(100 * rf)}%, which calls for one.`) : "");
+      `${count(100 * fill(pool))}%`, size(pool.size)]), "No pools."),
+  pools.length ? note(`Plans fill to the grey mark (AF, ${count(100 * af)}%), and act beyond the ` +
+    `red (RF, ${count(100 * rf)}%). Pale: declared, and not yet used.`) : "");
   show("moves", table(["Tenant", "To", "State", ">For", "Mover"], moves.map((move) =>
     [move.tenant, keyed(poolColour(move.to), move.to), move.state, duration(now - move.started),
       move.mover ?? "none"]), "None."));
@@ -147,7 +149,9 @@ function drawShares({ qos }, now) {
   }
   while (history[0].time < now - HISTORY_SECONDS) history.shift();
 
-  const drawn = images.slice(0, IMAGES_DRAWN).sort((a, b) => a.name.localeCompare(b.name));
+  const wasActive = ({ name }) => history.some((then) => then.images.get(name)?.rate > 0);
+  const drawn = images.filter(wasActive).slice(0, IMAGES_DRAWN)
+    .sort((a, b) => a.name.localeCompare(b.name));
   if (!drawn.length) return show("shares", note("No image has I/O."));
   return show("shares", chart(drawn.map((image) => image.name), now),
     note("Standard operations a second, for the busiest images. Dashed: the share."),

@@ -1,5 +1,4 @@
-/* What `tenantry status` and `tenantry doctor` say about placement. Nothing here measures or plans.
- */
+/* What `tenantry status` and `doctor` say about placement. Nothing here measures or plans. */
 #include "plugins/common/ceph/checkup.h"
 
 #include <inttypes.h>
@@ -26,6 +25,22 @@ static void report_daemon(struct cluster *cluster, struct report *report)
     report_detail(report, "leader", json_from_text(leader));
 }
 
+/* For each pool, what its tenants have declared and not yet used. Plans count that as fill. */
+static json_t *declared_by_pool(const struct tenants *tenants, const struct usage *usage)
+{
+    json_t *declared = json_object();
+    for (uint32_t node = 1; node < tenants->tree->count; node++) {
+        const struct tenant *tenant = &tenants->nodes[node];
+        uint64_t used = tenant->size ? usage_total(usage, &tenant->layout) : 0;
+        for (size_t i = 0; used < tenant->size && i < tenant->layout.pools.count; i++) {
+            const char *pool = tenant->layout.pools.items[i];
+            double here = (double)(tenant->size - used) * layout_share(&tenant->layout, pool);
+            json_object_set_new(declared, pool, json_real(json_number_at(declared, pool) + here));
+        }
+    }
+    return declared;
+}
+
 static void report_pools(const struct config *config, const struct tenants *tenants,
                          const struct usage *usage, struct report *report)
 {
@@ -35,6 +50,7 @@ static void report_pools(const struct config *config, const struct tenants *tena
         strings_add(&names, entry->key);
     strings_sort(&names);
 
+    json_auto_t *declared = declared_by_pool(tenants, usage);
     json_t *pools = json_array();
     for (size_t i = 0, findings = 0; i < names.count; i++) {
         const struct pool *pool = map_get(&tenants->pools, names.items[i]);
@@ -45,13 +61,15 @@ static void report_pools(const struct config *config, const struct tenants *tena
             continue;
         }
         uint64_t used = usage_of_pool(usage, pool->name);
-        if (used > placement_mark(class.size, rf) && findings++ < FINDINGS_MAX)
+        uint64_t reserved = (uint64_t)json_number_at(declared, pool->name);
+        if (used + reserved > placement_mark(class.size, rf) && findings++ < FINDINGS_MAX)
             report_warning(report, "pool fill", "tenantry plan",
                            "the pool %s is above RF, at %.0f%%", pool->name,
-                           100 * (double)used / (double)class.size);
-        json_array_append_new(pools, json_pack("{s:s, s:s, s:I, s:I}", "pool", pool->name, "class",
-                                               class.name, "size", (json_int_t) class.size, "used",
-                                               (json_int_t)used));
+                           100 * (double)(used + reserved) / (double)class.size);
+        json_array_append_new(pools,
+                              json_pack("{s:s, s:s, s:I, s:I, s:I}", "pool", pool->name, "class",
+                                        class.name, "size", (json_int_t) class.size, "used",
+                                        (json_int_t)used, "declared", (json_int_t)reserved));
     }
     report_detail(report, "pools", pools);
 }

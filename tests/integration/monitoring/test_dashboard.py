@@ -52,7 +52,7 @@ def test_tenants_have_the_colours_of_their_pools(site, page):
 
     wait_for_row(page, "pools", f"{site.catalog}-small-1", "50%")
     assert page.each("#pools tr:last-child .bar > div", "node.style.width || node.style.left") == [
-        "50%", "70%", "90%"]
+        "50%", "0%", "70%", "90%"]
 
 
 def test_shares_are_drawn_over_time(page, tenants_pool):

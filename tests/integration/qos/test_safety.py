@@ -48,7 +48,7 @@ def test_the_operators_settings_are_ceilings_and_come_back(qos, sandbox, request
     in_capped_pool = qos.image(qos.other_pool)
     request.addfinalizer(lambda: sandbox.run("rbd", "config", "pool", "rm", qos.other_pool,
                                              "rbd_qos_iops_limit"))
-    settings = {LIMIT_KEY: "1K", TICK_KEY: "20", "conf_rbd_qos_read_bps_limit": "90000000"}
+    settings = {LIMIT_KEY: "1K", TICK_KEY: "25", "conf_rbd_qos_read_bps_limit": "90000000"}
     for spec, values in ((own, settings), (changed, settings), (lower, {LIMIT_KEY: "30"})):
         with qos.open(spec) as image:
             for key, value in values.items():
@@ -59,7 +59,7 @@ def test_the_operators_settings_are_ceilings_and_come_back(qos, sandbox, request
         qos.load(spec, pace=400)
     qos.wait_for_limit(own, 60)
     qos.wait_for_limit(changed, 60)
-    assert qos.settings(own)[TICK_KEY] == "20"
+    assert qos.settings(own)[TICK_KEY] == "25"
 
     sandbox.run("rbd", "config", "image", "set", changed, "rbd_qos_iops_limit", 700)
     qos.wait_for_rows([changed], lambda row: row["ceiling_iops"] == 700 and row["limit_iops"],
