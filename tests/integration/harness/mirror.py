@@ -17,6 +17,11 @@ def free_port():
         return listener.getsockname()[1]
 
 
+def listens(url):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", urllib.parse.urlsplit(url).port)) == 0
+
+
 class Account:
     """A Swift account at one URL. A request must give a status in `expect`: by default, 2xx."""
 
@@ -75,12 +80,12 @@ class Mirror:
     """
 
     def __init__(self, sandbox, clusters="ab", **settings):
-        if clusters:
+        self.urls = {name: sandbox.env[f"SWIFT_{name.upper()}"] for name in clusters}
+        if not all(map(listens, self.urls.values())):
             sandbox.up(*(f"swift-{name}" for name in clusters))
         self.sandbox, self.settings = sandbox, settings
         self.account, self.service_account = unique("AUTH_data"), unique("AUTH_ledger")
         self.key = (sandbox.dir / "service.key").read_text().strip()
-        self.urls = {name: sandbox.env[f"SWIFT_{name.upper()}"] for name in clusters}
         self.faults = {name: FaultProxy(url) for name, url in self.urls.items()}
         self.sections = {name: {"url": proxy.url, "service account": self.service_account}
                          for name, proxy in self.faults.items()}
@@ -137,6 +142,13 @@ class Mirror:
 
     def is_member(self, name):
         return self.ledger[name].has("tenantry-hints/member")
+
+    def expire_notices(self):
+        """In place of waiting for those of a repairer that has gone."""
+        for ledger in self.ledger.values():
+            for name in ledger.names("tenantry-hints"):
+                if name.startswith("notice."):
+                    ledger.delete(f"tenantry-hints/{name}", expect=(204, 404))
 
     def wait_until_repaired(self):
         wait_for(lambda: not self.hints() and all(map(self.is_member, self.ledger)), "repair",

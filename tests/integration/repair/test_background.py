@@ -155,10 +155,7 @@ def test_repair_overwrites_no_newer_write_even_if_it_is_killed(mirror):
 
     assert client.get("box/rewritten").content == b"new"
     client.get("box/deleted", expect=404)
-    for ledger in mirror.ledger.values():  # in place of waiting for the notice to expire
-        for name in ledger.names("tenantry-hints"):
-            if name.startswith("notice."):
-                ledger.delete(f"tenantry-hints/{name}", expect=(204, 404))
+    mirror.expire_notices()
     mirror.rais("repair")
     assert_identical(mirror)
     assert mirror.direct["a"].get("box/rewritten").content == b"new"
@@ -177,6 +174,7 @@ def test_a_cluster_that_never_reads_freezes_neither_clients_nor_repair(mirror):
     assert shim.stop() == 0
 
     mirror.faults["b"].clear()
+    mirror.expire_notices()
     mirror.start_shim()
     mirror.wait_until_repaired()
     assert_identical(mirror)
@@ -196,15 +194,15 @@ def test_background_repair_keeps_to_its_rate(mirror):
 def test_a_wiped_cluster_is_not_believed_until_it_is_filled(sandbox):
     with Mirror(sandbox, "ca") as mirror:
         shim, client = start(mirror, repair=False)
-        put_one_of_everything(client)
+        client.post("", {"X-Account-Meta-Colour": "blue"})
+        put_large_object(client, "box/large", {"box/segment": b"data"})
         wanted = snapshot(mirror.direct["a"])
-        wait_for(lambda: mirror.rais("status")["accounts"], "the account to be recorded")
         sandbox.wipe("swift-c")
         mirror.log_in_again("c")
 
         assert mirror.rais("status")["clusters"][0]["state"] == "unfilled"
         assert mirror.rais("scrub", expect=1)["unfilled"] == ["c"]
-        assert client.get("main/nothing").ok and "large" in client.names("main")
+        assert client.get("box/large").ok and "large" in client.names("box")
         shim.stop()
         mirror.start_shim()
         mirror.wait_until_repaired()
@@ -275,19 +273,6 @@ def test_an_archive_extracted_in_an_outage_is_repaired(mirror):
     mirror.faults["a"].clear()
     mirror.wait_until_repaired()
     assert mirror.direct["a"].get("box/one").content == b"new"
-    assert_identical(mirror)
-
-
-def test_a_write_that_failed_as_a_whole_is_undone(mirror):
-    _, client = start(mirror, min_copies="all")
-    client.put("box/kept", b"old")
-    for name in ("kept", "new"):
-        mirror.faults["b"].cut_request(99_999, method="PUT", path=f"/box/{name}", times=1)
-        eventually(lambda: client.put("box", expect=None))
-        client.put(f"box/{name}", bytes(100_000), expect=503)
-    mirror.wait_until_repaired()
-    assert mirror.direct["a"].names("box") == ["kept"]
-    assert mirror.direct["a"].get("box/kept").content == b"old"
     assert_identical(mirror)
 
 

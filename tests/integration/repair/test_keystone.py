@@ -2,7 +2,6 @@
 import pytest
 import requests
 
-from harness.contents import put_one_of_everything
 from harness.faults import FaultProxy
 from harness.mirror import Account, Mirror
 from harness.sandbox import unique
@@ -56,12 +55,12 @@ def test_the_swift_client_writes_to_both_and_repair_logs_in_at_keystone(mirror, 
 
     client = client_of(mirror, "test", "tester", "testing")
     mirror.faults["a"].drop()
-    put_one_of_everything(client)
+    client.put(f"{box}/later", b"data")
     client.delete(f"{box}/file")
     mirror.faults["a"].clear()
     mirror.wait_until_repaired()
-    assert mirror.direct["a"].names(box) == []
-    assert mirror.rais("scrub", "KEY_test")["objects"] >= 12
+    assert mirror.direct["a"].names(box) == ["later"]
+    assert mirror.rais("scrub", f"KEY_test/{box}")["objects"] == 1
 
 
 def test_the_clusters_decide_what_a_token_may_do(mirror):

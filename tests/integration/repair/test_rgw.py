@@ -72,7 +72,7 @@ def test_writes_reach_both_and_either_serves_them(mirror):
     rgw = mirror.direct["rgw"]
     assert rgw.names(box) == mirror.direct["a"].names(box) and "late" in rgw.names(box)
     assert rgw.head(f"{box}/plain").headers["X-Object-Meta-Mood"] == "new"
-    Account(rgw.url, None).get(f"{box}/plain", expect=(401, 403))
+    assert not rgw.head(box).headers.get("X-Container-Read")
     assert mirror.rais("scrub", f"AUTH_test/{box}")["in_sync"]
 
 

@@ -8,6 +8,7 @@ import pytest
 
 from harness.contents import ODD_NAME, put_large_object, put_one_of_everything, snapshot
 from harness.sandbox import wait_for
+from harness.wire import archive
 
 
 def findings(result):
@@ -176,9 +177,8 @@ def test_an_account_that_was_deleted_is_no_obstacle(mirror):
 
 
 def test_resumes_after_sigkill_and_shows_progress(mirror):
-    put_on_both(mirror, "box")
-    for number in range(150):
-        put_on_both(mirror, f"box/{number:03}", b"")
+    put_on_both(mirror, "box", archive({f"{number:03}": b"" for number in range(150)}),
+                query={"extract-archive": "tar.gz"})
     mirror.direct["a"].put("box/late", b"late")
 
     stall = mirror.faults["a"].hold(method="HEAD", path="/box/140")

@@ -224,12 +224,16 @@ def test_all_copies_or_none(mirror):
 def test_a_write_that_fails_in_the_last_instant_is_taken_back(mirror):
     client = start(mirror, min_copies="all")
     client.put("box/o", b"old")
-    mirror.faults["b"].cut_request(2, path=DATA, times=1)
+    cut = mirror.faults["b"].cut_request(2, method="PUT", path=DATA)
     client.put("box/o", b"new", expect=503)
     assert mirror.direct["a"].get("box/o").content == b"new" and kinds(mirror) == ["a undo"]
     assert client.get("box/o").content == b"old"
+    cut.lift()
+    mirror.faults["a"].cut_request(2, method="PUT", path="/box/fresh")
+    client.put("box/fresh", b"new", expect=503)
     mirror.rais("repair")
-    assert mirror.direct["a"].get("box/o").content == b"old"
+    for account in mirror.direct.values():
+        assert account.names("box") == ["o"] and account.get("box/o").content == b"old"
 
 
 def test_a_failed_write_deletes_nothing_that_only_an_adopted_cluster_has(mirror):

@@ -7,7 +7,7 @@ import urllib.parse
 import pytest
 
 from harness.mirror import Account
-from harness.sandbox import unique
+from harness.sandbox import unique, wait_for
 from harness.wire import archive, connect, head_of, read_status, status_of, temporary
 
 JSON = {"Accept": "application/json"}
@@ -37,12 +37,15 @@ def test_the_stock_client_works_and_survives_a_killed_cluster(sandbox, tmp_path)
     assert swift("list", name) == b"file\n"
     assert swift("download", name, "file", "-o", "-", at="SWIFT_B") == content
     before = Account.log_in(sandbox.env["SHIM"], "test:tester", "testing")
+    log = sandbox.dir / "log" / "shim.log"
+    returns = log.read_text().count("cluster a is up")
     sandbox.kill("swift-a")
     try:
         assert swift("download", name, "file", "-o", "-") == content
         during = Account.log_in(sandbox.env["SHIM"], "test:tester", "testing")
     finally:
         sandbox.start("swift-a")
+    wait_for(lambda: log.read_text().count("cluster a is up") > returns, "the shim to notice")
     # The restart ended cluster a's part of one token, and the other never had one.
     direct = Account.log_in(sandbox.env["SWIFT_A"], "test:tester", "testing")
     for number, session in enumerate((before, during)):
