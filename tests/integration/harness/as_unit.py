@@ -22,7 +22,7 @@ def read_settings(text):
     settings = {}
     for line in text.splitlines():
         key, equals, value = line.partition("=")
-        if equals and not line.startswith("#"):
+        if equals and not line.startswith(("#", "Description=")):
             settings.setdefault(key, []).extend(shlex.split(value))
     return settings
 

@@ -69,8 +69,8 @@ def test_every_command_and_option_is_in_a_manual_and_completes(machine):
 
     pages = machine.run("sh", "-c", "ls /usr/share/man/man?/tenantry*").stdout.split()
     assert len(pages) == 5
-    manual = machine.run("mandoc", "-Wwarning", "-Tascii",
-                         "-Owidth=1000", *pages).stdout
+    manual = "".join(machine.run("mandoc", "-Wwarning", "-Tascii", "-Owidth=1000", page).stdout
+                     for page in pages)
     parts = re.split(r"\n {3}(?=tenantry)", re.sub(".\b", "", manual))
     commands = leaves()
     assert {("tenant", "add"), ("qos", "release"), ("rais", "scrub"), ("config",)} <= set(commands)
