@@ -67,8 +67,14 @@ enum MHD_Result session_receive(struct session *session, const char *bytes, size
             return MHD_YES;
     }
     if (*length && session->arrived.length < window(session)) {
-        buffer_add(&session->arrived, bytes, *length);
-        *length = 0;
+        /* The library keeps the rest. A larger piece would swell each buffer that it passes. */
+        size_t room = window(session) - session->arrived.length;
+        size_t taken = *length < room ? *length : room;
+
+        buffer_add(&session->arrived, bytes, taken);
+        *length -= taken;
+        if (*length)
+            session_suspend(session);
     } else {
         if (!*length && session->stage == STAGE_BODY)
             session->stage = STAGE_RECEIVED;
