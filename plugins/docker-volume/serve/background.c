@@ -6,6 +6,7 @@
 #include "plugins/docker-volume/serve/background.h"
 
 #include <fcntl.h>
+#include <malloc.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -28,6 +29,13 @@ static void resist_memory_pressure(void)
     AUTO_CLOSE int score = open("/proc/self/oom_score_adj", O_WRONLY | O_CLOEXEC);
     if (write(score, "-1000", strlen("-1000")) < 0)
         log_debug("the OOM killer may pick this process: %s", strerror(errno));
+}
+
+/* Each request has a buffer. If freeing it gave its pages back, the next would fault on each. */
+static void keep_freed_memory(void)
+{
+    mallopt(M_MMAP_THRESHOLD, 8 << 20);
+    mallopt(M_TRIM_THRESHOLD, 64 << 20);
 }
 
 int background_enter(struct background *background)
@@ -56,6 +64,7 @@ int background_enter(struct background *background)
     log_set_program("tenantry-volume");
     log_as_daemon();
     resist_memory_pressure();
+    keep_freed_memory();
     return 0;
 }
 

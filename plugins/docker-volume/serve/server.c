@@ -251,6 +251,8 @@ static int claim_and_serve(struct invocation *call, struct background *backgroun
     rados_t rados = claim->store->cluster->rados;
     rados_conf_set(rados, "rbd_cache", "false");
     rados_conf_set(rados, "rbd_disable_zero_copy_writes", "true"); /* FUSE reuses its buffer */
+    /* In a move this process copies the image, and a write waits behind what is in flight. */
+    rados_conf_set(rados, "rbd_concurrent_management_ops", "2");
 
     AUTO(disk) *disk = NULL;
     AUTO(tenantry) *tenant = NULL;
