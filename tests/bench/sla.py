@@ -43,7 +43,7 @@ class Experiment:
         # In the paper the premium clients stay for three hours, and the window is one.
         self.direction, self.premium_end = direction, PREMIUM_START + options.seconds
         window = max(options.seconds / 3, 1)
-        self.data = os.urandom(int(4 * MB * options.scale))
+        self.data = os.urandom(4 * MB)
         self.limits = {name: int(limit * options.scale) for name, limit in LIMITS.items()}
         accounts = {name: unique(f"AUTH_{name}") for name in LIMITS}
         mirror.more = SECTIONS.format(
@@ -146,9 +146,9 @@ CASES = {"paper": paper, "paper-reads": lambda *both: paper(*both, "read"),
 
 def main():
     parser = parser_for(__doc__, CASES)
-    parser.add_argument("--seconds", type=float, default=30, help="of the premium clients' stay")
-    parser.add_argument("--scale", type=float, default=1,
-                        help="of all rates and the files' 4 MB; lower it for a weak machine")
+    parser.add_argument("--seconds", type=float, default=45, help="of the premium clients' stay")
+    parser.add_argument("--scale", type=float, default=0.5,
+                        help="of all rates; low enough that a PUT's fixed cost counts for little")
     options = parser.parse_args()
     with contextlib.closing(Sandbox()) as sandbox:
         run_cases(options.cases, lambda case: CASES[case](sandbox, options))

@@ -150,7 +150,7 @@ class Bench:
             self.make_patient(name)
         self.start_shim()
         objects = self.fill(1 << 20)
-        for name in ("read", "20/80"):
+        for name in ("read", "write"):
             self.load("shim", 1 << 20, MIXES[name], 1000, 1000, objects)
             print(f"1,000 requests at once for 1 MiB objects, {name}: "
                   f"{peak_megabytes(self.shim):.0f} MB resident at most")

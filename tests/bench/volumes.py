@@ -95,10 +95,14 @@ class Bench:
         tenant = unique("bench")
         self.sandbox.run("tenantry", "tenant", "add", tenant)
         writer = Writer(self.docker, self.volume(tenant=tenant)[0])
+        handovers = []
         for pool in "bench-1", "bench-2":
             time.sleep(1)
-            assert self.sandbox.json("tenantry", "move", tenant, pool)["images"] == 1
-        print(f"The longest pause of a writer in two moves: {writer.finish():.2f} s")
+            report = self.sandbox.json("tenantry", "move", tenant, pool)
+            assert report["images"] == 1
+            handovers.append(report["pause"])
+        print(f"In two moves, a writer's longest pause was {writer.finish():.2f} s, "
+              f"and the image was closed for at most {max(handovers):.2f} s")
 
 
 def main():
