@@ -98,8 +98,8 @@ def test_nothing_is_collected_on_the_word_of_mirrors_that_fail_during_the_grace(
     user.delete("box/data")
     gate = stripes.faults["a"].hold(method="GET", path="marker=shards(/|%2F)pin")
     with ThreadPoolExecutor() as pool:
-        repair = pool.submit(stripes.sandbox.run, "tenantry", "rais", "repair", "-c", stripes.shim.conf,
-                             expect=int(lost == "container"))
+        repair = pool.submit(stripes.sandbox.run, "tenantry", "rais", "repair", "-c",
+                             stripes.shim.conf, expect=int(lost == "container"))
         gate.wait()
         if lost == "container":
             stripes.faults["b"].status(503, method="HEAD", path="/box$")
@@ -205,7 +205,8 @@ def test_recover_needs_no_shim(stripes, tmp_path):
     user.put("box/empty", b"")
     user.put("box/dynamic", b"", headers={"X-Object-Manifest": "box/part/"})
     user.put("box/static", json.dumps([{"path": "box/deep/er", "range": "3-200000"},
-                                       {"path": "box/part/1"}]), query={"multipart-manifest": "put"})
+                                       {"path": "box/part/1"}]),
+             query={"multipart-manifest": "put"})
     assert stripes.shim.stop() == 0
     stripes.faults["a"].drop()
 
