@@ -164,7 +164,7 @@ static int copy_and_commit(struct move *move, const struct migration *migration,
     return migration_commit(migration);
 }
 
-/* 1 if the image in hand has got past its handover, 0 if it is still at its source. */
+/* 1 if the image in hand is between its handover and the end of its commit, and otherwise 0. */
 static int is_handed_over(struct move *move, const struct migration *migration)
 {
     uint64_t revision;
@@ -172,8 +172,19 @@ static int is_handed_over(struct move *move, const struct migration *migration)
     if (rc < 0)
         return rc;
     if (json_is_true(json_object_get(move->journal->image, "verified")))
-        return 1;
+        return migration_source_in_trash(migration);
     return image_is_migrating(migration->from, migration->source_id);
+}
+
+/* Follows a rename. STAYS if the source still points to a target, and that is gone. */
+static int find_target(struct migration *migration, char **name)
+{
+    int rc = migration_find_target(migration, name);
+    migration->name = *name ? *name : migration->name;
+    if (rc < 0 || *name)
+        return rc;
+    rc = image_is_migrating(migration->from, migration->source_id);
+    return rc > 0 ? fail(STAYS, "its copy has gone, so the original is kept, in the trash") : rc;
 }
 
 /* Takes the image in hand from wherever it has got to, and lets go of it. */
@@ -188,9 +199,7 @@ static int finish_in_hand(struct move *move, const char *refusal, bool untouched
         return rc;
 
     if (rc > 0) {
-        /* Its tenant may have renamed it since. */
-        rc = migration_find_target(&migration, &name);
-        migration.name = name ? name : migration.name;
+        rc = find_target(&migration, &name);
         if (rc == 0)
             rc = copy_and_commit(move, &migration, untouched);
         refusal = rc == STAYS ? failure() : NULL;

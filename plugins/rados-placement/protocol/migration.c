@@ -104,8 +104,7 @@ static int remove_snapshots(rados_ioctx_t io, const char *id)
     return rc;
 }
 
-/* 1 if the source is in the trash on account of a migration. */
-static int source_in_trash(const struct migration *migration)
+int migration_source_in_trash(const struct migration *migration)
 {
     rbd_trash_image_info_t entry;
     int rc = rbd_trash_get(migration->from, migration->source_id, &entry);
@@ -121,7 +120,7 @@ static int restore_source(const struct migration *migration)
     const char *name = migration->name, *id = migration->source_id;
     int rc = remove_header(migration->from, id);
     if (rc == 0)
-        rc = source_in_trash(migration);
+        rc = migration_source_in_trash(migration);
     if (rc <= 0)
         return rc;
 
@@ -148,8 +147,9 @@ static int restore_source(const struct migration *migration)
 static int is_prepared(const struct migration *migration)
 {
     rbd_image_migration_status_t status;
-    if (rbd_migration_status(migration->to, migration->name, &status, sizeof status) < 0)
-        return 0;
+    int rc = rbd_migration_status(migration->to, migration->name, &status, sizeof status);
+    if (rc < 0)
+        return rc == -ENOENT || rc == -EINVAL ? 0 : rc;
     rbd_image_migration_state_t state = status.state;
     rbd_migration_status_cleanup(&status);
     if (state < RBD_IMAGE_MIGRATION_STATE_PREPARED || state > RBD_IMAGE_MIGRATION_STATE_EXECUTED)
@@ -158,7 +158,7 @@ static int is_prepared(const struct migration *migration)
     AUTO_IMAGE rbd_image_t source = NULL;
     rbd_linked_image_spec_t none;
     size_t clones = 0;
-    int rc = rbd_open_by_id_read_only(migration->from, migration->source_id, &source, NULL);
+    rc = rbd_open_by_id_read_only(migration->from, migration->source_id, &source, NULL);
     if (rc == 0)
         rc = rbd_list_children3(source, &none, &clones);
     return rc < 0 && rc != -ERANGE ? rc : clones == 0;
@@ -229,7 +229,11 @@ int migration_find_target(const struct migration *migration, char **name)
 
 static int remove_source(const struct migration *migration)
 {
-    int rc = remove_header(migration->from, migration->source_id);
+    /* `rbd migration abort` takes it out of the trash, and then it is the only copy. */
+    int rc = migration_source_in_trash(migration);
+    if (rc <= 0)
+        return rc;
+    rc = remove_header(migration->from, migration->source_id);
     if (rc == 0)
         rc = remove_snapshots(migration->from, migration->source_id);
     if (rc < 0)

@@ -19,6 +19,8 @@ struct migration {
 
 /* Whether the image with this id is at either end of a migration: 1, 0 or an error. */
 int image_is_migrating(rados_ioctx_t io, const char *id);
+/* Whether the source is in the trash on account of a migration: 1, 0 or an error. */
+int migration_source_in_trash(const struct migration *migration);
 
 /*
  * After a prepare that failed or was killed, leaves the image either wholly prepared or as it was.

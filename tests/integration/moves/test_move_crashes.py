@@ -85,6 +85,21 @@ def test_the_mover_is_killed_inside_each_step_of_a_migration(site, tenant):
     assert len([name for name in tenant.rbd_objects(site.a) if "header" in name]) == 1
 
 
+def test_an_image_whose_migration_was_aborted_by_hand_keeps_its_snapshots(site, tenant, sandbox):
+    tenant.use("create", "disk")
+    with tenant.image(site.a, "disk") as image:
+        image.write(b"then", 0)
+        image.create_snap("kept")
+        image.write(b"now!", 0)
+    kill_mover(tenant, site.b, KILL_AFTER_RECORD='"verified":true')
+    sandbox.run("rbd", "migration", "abort", f"{site.b}/{tenant.namespace}/disk")
+
+    tenant.move("--cancel")
+
+    with tenant.image(site.a, "disk", snapshot="kept") as image:
+        assert image.read(0, 4) == b"then"
+
+
 def test_a_holder_is_not_kept_waiting_by_a_mover_that_dies_during_its_pause(site, tenant):
     tenant.use("create", "volume")
     with Writer(tenant, "hold", "volume") as holder:
