@@ -6,6 +6,8 @@
 
 #include "plugins/common/files.h"
 
+#define FENCE_SECONDS (30 * 24 * 3600.0)
+
 /* librados gets the text as we decoded it, since its own reader stops at a byte-order mark. */
 static int read_ceph_conf(rados_t rados, const char *path)
 {
@@ -60,8 +62,7 @@ int cluster_connect(const struct config *config, bool bounded_io, struct cluster
     AUTO_FREE char *seconds = must_format("%.0f", timeout);
     rados_conf_set(cluster->rados, "client_mount_timeout", seconds);
     rados_conf_set(cluster->rados, "rados_mon_op_timeout", seconds);
-    if (bounded_io)
-        rados_conf_set(cluster->rados, "rados_osd_op_timeout", seconds);
+    rados_conf_set(cluster->rados, "rados_osd_op_timeout", bounded_io ? seconds : "0");
 
     rc = rados_connect(cluster->rados);
     if (rc < 0)
@@ -132,6 +133,27 @@ int cluster_mon_command(struct cluster *cluster, json_t *command, json_t **reply
 int cluster_mgr_command(struct cluster *cluster, json_t *command, json_t **reply)
 {
     return run_command(cluster, rados_mgr_command, command, reply);
+}
+
+char *cluster_address(struct cluster *cluster)
+{
+    char *address = NULL;
+    rados_getaddrs(cluster->rados, &address);
+    return address;
+}
+
+int cluster_fence(struct cluster *cluster, const char *address)
+{
+    int rc = cluster_mon_command(cluster,
+                                 json_pack("{s:s, s:s, s:s?, s:f}", "prefix", "osd blocklist",
+                                           "blocklistop", "add", "addr", address, "expire",
+                                           FENCE_SECONDS),
+                                 NULL);
+    if (rc < 0)
+        return rc;
+    /* With the new map in hand, each OSD that serves us has also seen the entry. */
+    rc = rados_wait_for_latest_osdmap(cluster->rados);
+    return rc < 0 ? fail_errno(rc, "cannot get the OSD map") : 0;
 }
 
 int cluster_open_pool(struct cluster *cluster, const char *pool, const char *namespace,

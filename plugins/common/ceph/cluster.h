@@ -30,6 +30,11 @@ DEFINE_AUTO(cluster, cluster_close)
 int cluster_mon_command(struct cluster *cluster, json_t *command, json_t **reply);
 int cluster_mgr_command(struct cluster *cluster, json_t *command, json_t **reply);
 
+/* This connection's address, for a successor to fence it by. The caller frees it. */
+char *cluster_address(struct cluster *cluster);
+/* Blocklists a connection for a month. Nothing that it sends can overtake what we do next. */
+int cluster_fence(struct cluster *cluster, const char *address);
+
 /* Opens a pool; `namespace` may be NULL. `AUTO_IOCTX rados_ioctx_t io = NULL;` */
 int cluster_open_pool(struct cluster *cluster, const char *pool, const char *namespace,
                       rados_ioctx_t *io);

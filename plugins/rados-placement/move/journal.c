@@ -17,7 +17,6 @@ enum {
     JOURNAL_VERSION = 1,
     ANSWER_SECONDS = 2,
     MAKE_WAY_SECONDS = 120,
-    BLOCKLIST_SECONDS = 30 * 24 * 3600,
 };
 
 static const char *const state_names[] = {
@@ -32,9 +31,8 @@ const char *move_state_name(enum move_state state)
 static json_t *describe_self(struct cluster *cluster)
 {
     char host[256] = "";
-    AUTO_FREE char *address = NULL;
+    AUTO_FREE char *address = cluster_address(cluster);
     gethostname(host, sizeof host - 1);
-    rados_getaddrs(cluster->rados, &address);
     AUTO_FREE char *name = must_format("%s pid %d", host, (int)getpid());
     return json_pack("{s:I, s:s?, s:o}", "client",
                      (json_int_t)rados_get_instance_id(cluster->rados), "address", address, "name",
@@ -176,18 +174,10 @@ static int is_alive(struct journal *journal, const json_t *mover, const char *me
 
 static int fence(struct journal *journal, const json_t *mover)
 {
-    const char *address = json_text_at(mover, "address");
     log_info("taking over the move of %s from %s, which does not answer", journal->path,
              json_text_at(mover, "name"));
-    int rc = cluster_mon_command(journal->cluster,
-                                 json_pack("{s:s, s:s, s:s?, s:f}", "prefix", "osd blocklist",
-                                           "blocklistop", "add", "addr", address, "expire",
-                                           (double)BLOCKLIST_SECONDS),
-                                 NULL);
-    if (rc < 0)
-        return fail_context(rc, "cannot fence its last mover");
-    rc = rados_wait_for_latest_osdmap(journal->cluster->rados);
-    return rc < 0 ? fail_errno(rc, "cannot get the OSD map") : 0;
+    int rc = cluster_fence(journal->cluster, json_text_at(mover, "address"));
+    return rc < 0 ? fail_context(rc, "cannot fence its last mover") : 0;
 }
 
 /* -ECANCELED means "look again". */

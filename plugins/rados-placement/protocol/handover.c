@@ -22,6 +22,25 @@ static int store(struct catalog *book, json_t *marker, uint64_t revision)
     return catalog_commit(book, changes, revision);
 }
 
+/* Stores the marker with the address of this process, which is about to work on the image. */
+static int sign(struct gate *gate, struct catalog *book, json_t *marker, uint64_t revision)
+{
+    AUTO_FREE char *address = cluster_address(gate->cluster);
+    json_object_set_new(marker, "address", json_from_text(address));
+    return store(book, marker, revision);
+}
+
+/* Ends the work. After a `failed` one the marker stays, but names nobody who needs fencing. */
+static int sign_off(struct catalog *book, json_t *marker, uint64_t revision, int failed)
+{
+    if (failed == 0)
+        return store(book, NULL, revision);
+    AUTO_FREE char *cause = must_copy(failure());
+    json_object_del(marker, "address");
+    store(book, marker, revision);
+    return fail(failed, "%s", cause);
+}
+
 /* Opens the marker's book so that others can tell that this process is alive. */
 static int open_watched(struct gate *gate, struct catalog **book)
 {
@@ -73,14 +92,12 @@ static int prepare_marked(struct gate *gate, const struct migration *migration, 
         rc = catalog_get(book, MARKER_KEY, &other, &revision);
     if (rc == 0)
         rc = other ? fail(-EAGAIN, "another image of the tenant is changing pools")
-                   : store(book, marker, revision);
+                   : sign(gate, book, marker, revision);
     if (rc < 0)
         return rc;
 
     int outcome = prepare(migration, data_pool);
-    rc = outcome < 0 ? migration_mend_prepare(migration) : 0;
-    if (rc == 0)
-        rc = store(book, NULL, revision + 1);
+    rc = sign_off(book, marker, revision + 1, outcome < 0 ? migration_mend_prepare(migration) : 0);
     if (outcome == -EBUSY)
         return fail(outcome, "it is open");
     return outcome < 0 ? fail_errno(outcome, "Ceph cannot start its migration") : rc;
@@ -106,6 +123,20 @@ int handover_run(struct gate *gate, const struct route *route, const char *image
     return prepare_marked(gate, &migration, marker, json_text_at(route->data_pools, to));
 }
 
+/*
+ * A process that had only stalled would go on with its steps under ours, so it is fenced. The
+ * marker is first stored as it is, which fails if that process has in fact just finished.
+ */
+static int take_over(struct gate *gate, struct catalog *book, json_t *marker, uint64_t revision)
+{
+    AUTO_FREE char *own = cluster_address(gate->cluster);
+    const char *last = json_text_at(marker, "address");
+    int rc = store(book, marker, revision);
+    if (rc == 0 && last && !text_equal(last, own))
+        rc = cluster_fence(gate->cluster, last);
+    return rc < 0 ? rc : sign(gate, book, marker, revision + 1);
+}
+
 /* -EBUSY or -ECANCELED if someone else is at work on it. */
 static int mend_if_abandoned(struct gate *gate, json_t *marker, uint64_t revision)
 {
@@ -126,19 +157,18 @@ static int mend_if_abandoned(struct gate *gate, json_t *marker, uint64_t revisio
     AUTO_IOCTX rados_ioctx_t to = NULL;
     rc = route_load(gate->cluster, gate->namespace, &route);
     if (rc == 0)
-        rc = open_watched(gate, &book);
-    if (rc == 0)
-        rc = store(book, marker, revision);
-    if (rc == 0)
         rc = open_pools(gate, &route, json_text_at(marker, "from"), json_text_at(marker, "to"),
                         &from, &to);
+    if (rc == 0)
+        rc = open_watched(gate, &book);
+    if (rc == 0)
+        rc = take_over(gate, book, marker, revision);
     if (rc < 0)
         return rc;
 
     migration.from = from;
     migration.to = to;
-    rc = migration_mend_prepare(&migration);
-    return rc < 0 ? rc : store(book, NULL, revision + 1);
+    return sign_off(book, marker, revision + 2, migration_mend_prepare(&migration));
 }
 
 int handover_await(struct gate *gate, const char *image, uint64_t *revision)

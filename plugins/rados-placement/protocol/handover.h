@@ -3,7 +3,8 @@
  * to race. Whoever has the image open does it, and otherwise the mover.
  *
  * While it runs, a marker beside the gate names the image, and the process at work watches that
- * marker. A marker that nobody watches was abandoned, and the next one to need the image mends it.
+ * marker. A marker that nobody watches was abandoned, and the next one to need the image fences
+ * that process and mends it.
  */
 #pragma once
 
