@@ -16,6 +16,8 @@ enum {
     ROUNDS_BEFORE_SLOWING = 3,
     ROUNDS_MAX = 15,
     PAUSES_MAX = 20,
+    /* What a try returns when it has not switched, and nothing is wrong. */
+    TRY_AGAIN = 1,
 };
 
 /* Doubles the delay before each write. libtenantry caps it, and drops it if we die. */
@@ -42,23 +44,28 @@ static int converge(struct move *move, double *delay)
     return 0;
 }
 
-/* -ETIMEDOUT or -ECANCELED if the pause ran out. */
+/* A failure to copy is never a reason to try again: the notes that were taken for it are gone. */
 static int switch_while_closed(struct move *move, struct gate_state *state)
 {
     int rc = gate_announce(move->gate, NULL, 1, NULL);
+    if (rc == -ETIMEDOUT)
+        return TRY_AGAIN;
     for (size_t count = 1; rc == 0 && count > 0;) {
         struct gate_state present;
         rc = objects_copy_noted(move, &count);
         if (rc == 0 && count > 0)
             rc = gate_read(move->gate, &present);
         if (rc == 0 && count > 0 && present.revision != state->revision)
-            rc = -ECANCELED;
+            return TRY_AGAIN;
     }
     if (rc < 0)
         return rc;
+    if (move->unverified.count > 0)
+        return TRY_AGAIN;
     state->closed = false;
     state->switched = move->journal->id;
-    return gate_write(move->gate, state);
+    rc = gate_write(move->gate, state);
+    return rc == -ECANCELED ? TRY_AGAIN : rc;
 }
 
 static int try_switch(struct move *move)
@@ -71,9 +78,11 @@ static int try_switch(struct move *move)
     double start = clock_now();
     state.closed = true;
     rc = gate_write(move->gate, &state);
+    if (rc == -ECANCELED)
+        return TRY_AGAIN;
     if (rc == 0)
         rc = switch_while_closed(move, &state);
-    if (rc < 0)
+    if (rc != 0)
         gate_open(move->gate, &state);
 
     /* Past this, the writers have let themselves go on. */
@@ -107,10 +116,15 @@ int cutover(struct move *move)
             return rc;
 
         rc = try_switch(move);
-        if (rc != -ETIMEDOUT && rc != -ECANCELED)
+        if (rc != TRY_AGAIN)
             return rc;
         clock_sleep(REST_BETWEEN);
     }
+    if (move->unverified.count > 0)
+        return fail(-EAGAIN,
+                    "a client that does not use libtenantry writes to %s faster than it can be "
+                    "copied; stop that client",
+                    map_next(&move->unverified, NULL)->key);
     return fail(-EAGAIN,
                 "in %d pauses of %.2f s the tenant's last writes could not be finished and copied; "
                 "try at a quieter time",

@@ -43,11 +43,11 @@ static json_t *to_json(const struct journal *journal, json_t *mover)
 {
     bool planned = journal->before.namespace != NULL;
     return json_pack(
-        "{s:i, s:I, s:s, s:O, s:s, s:b, s:o*, s:o*, s:O*, s:I, s:I, s:I, s:f, s:o*}", "version",
+        "{s:i, s:I, s:s, s:O, s:s, s:b, s:o*, s:o*, s:O*, s:I, s:I, s:I, s:I, s:f, s:o*}", "version",
         JOURNAL_VERSION, "id", (json_int_t)journal->id, "tenant", journal->path, "request",
         journal->request, "state", move_state_name(journal->state), "cancelled", journal->cancelled,
         "before", planned ? layout_to_json(&journal->before) : NULL, "after",
-        planned ? layout_to_json(&journal->after) : NULL, "image", journal->image, "objects",
+        planned ? layout_to_json(&journal->after) : NULL, "image", journal->image, "target_id", (json_int_t)journal->target_id, "objects",
         (json_int_t)journal->objects, "images", (json_int_t)journal->images, "bytes",
         (json_int_t)journal->bytes, "started", journal->started, "mover", mover);
 }
@@ -72,6 +72,7 @@ static int from_json(struct journal *journal, const json_t *record)
     journal->request = json_incref(json_object_get(record, "request"));
     journal->image = json_incref(json_object_get(record, "image"));
     journal->cancelled = json_is_true(json_object_get(record, "cancelled"));
+    journal->target_id = (int64_t)json_count_at(record, "target_id");
     journal->objects = json_count_at(record, "objects");
     journal->images = json_count_at(record, "images");
     journal->bytes = json_count_at(record, "bytes");

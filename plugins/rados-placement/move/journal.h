@@ -33,6 +33,7 @@ struct journal {
     enum move_state state;
     bool cancelled;
     struct layout before, after; /* from MOVE_COPYING on; both include the target pool */
+    int64_t target_id;           /* Ceph's, of the pool in which the copies were last verified */
     json_t *image;               /* the one in hand: {"name", "from", "id", "verified"}, or NULL */
     uint64_t objects, images, bytes;
     double started;

@@ -200,9 +200,9 @@ int ledger_update(const struct ledger *ledger, const struct batch *batch)
     struct changes changes[SHARDS] = {0};
     for (size_t i = 0; i < batch->count; i++) {
         const struct transfer *object = &batch->objects[i];
-        if (object->outcome == TRANSFER_COPIED)
+        if (object->outcome == TRANSFER_COPIED) {
             put(&changes[shard_of(object)], object, (struct entry){object->version, object->size});
-        if (object->outcome == TRANSFER_GONE) {
+        } else if (object->outcome == TRANSFER_GONE || !object->recorded) {
             AUTO_FREE char *key = key_of(object);
             strings_add(&changes[shard_of(object)].removals, key);
         }

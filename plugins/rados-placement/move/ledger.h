@@ -16,7 +16,7 @@ struct ledger {
 int ledger_look_up(const struct ledger *ledger, struct batch *batch);
 /* Enters those that are not recorded, as unverified. */
 int ledger_enter(const struct ledger *ledger, const struct batch *batch);
-/* Stores the outcomes TRANSFER_COPIED and TRANSFER_GONE. */
+/* Stores the outcomes of copying, and takes out again those that were entered and not copied. */
 int ledger_update(const struct ledger *ledger, const struct batch *batch);
 
 /* Passes the whole ledger to `each`, a batch at a time, with the fraction that has been passed. */

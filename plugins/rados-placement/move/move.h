@@ -16,6 +16,8 @@ struct move {
     struct ledger ledger;
     const char *to;
     struct map pools; /* name to the rados_ioctx_t of the tenant's namespace; see move_pool() */
+    bool resumed;     /* an earlier run has made copies, and anything may have happened to them */
+    struct map unverified; /* name to locator, of objects that changed while they were copied */
 
     pthread_mutex_t lock; /* guards the rest, while a batch runs */
     const struct move_options *options;
@@ -55,7 +57,7 @@ int objects_check_target(struct move *move);
 int objects_copy(struct move *move);
 /* Brings the copies up to date with whatever any client has done to the sources. */
 int objects_catch_up(struct move *move);
-/* The same for one batch of the writes that libtenantry has noted; `*count` says how many. */
+/* The same for the `unverified`, and for `*count` of the writes that libtenantry has noted. */
 int objects_copy_noted(struct move *move, size_t *count);
 int objects_delete_sources(struct move *move);
 int objects_delete_copies(struct move *move);

@@ -95,6 +95,8 @@ static int check(struct move *move)
 {
     AUTO_TENANT struct tenant tenant = {0};
     int rc = fetch_tenant(move->cluster, move->journal->path, &tenant);
+    if (rc == 0 && !text_equal(tenant.layout.namespace, move->journal->namespace))
+        return fail(-EBUSY, "it has just been renamed");
     if (rc == 0)
         rc = tenant_provision(move->cluster, move->journal->path, &tenant.layout);
     if (rc < 0)
@@ -327,6 +329,7 @@ static int claim_and_drive(struct mover *mover, const char *path, json_t *reques
         .journal = journal,
         .ledger = {journal->io, journal->id},
         .to = report->to,
+        .resumed = journal->state != MOVE_CHECKING,
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .options = options,
         .report = report,
@@ -337,6 +340,7 @@ static int claim_and_drive(struct mover *mover, const char *path, json_t *reques
     if (rc == 0)
         report->state = journal->cancelled ? "cancelled" : "done";
     map_free(&move.pools, rados_ioctx_destroy);
+    map_free(&move.unverified, free);
     gate_detach(move.gate);
     if (rc == -ESHUTDOWN)
         return fail(rc, "another mover has taken over the move of %s", path);

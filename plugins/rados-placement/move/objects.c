@@ -2,6 +2,7 @@
  * The plain RADOS objects of a move. Every pass is the same step on a different list of names:
  * enter them in the ledger, make each copy equal to its source, and record the version copied.
  */
+#include "plugins/common/log.h"
 #include "plugins/rados-placement/move/move.h"
 #include "plugins/rados-placement/pools/listing.h"
 
@@ -16,6 +17,7 @@ struct pass {
     const char *pool; /* the one being listed */
     const struct layout *layout;
     bool paced;
+    bool checks_copies;
     struct batch batch;
 };
 
@@ -61,21 +63,44 @@ static int permit(const struct transfer *object, uint64_t bytes, void *argument)
     return move_pace(pass->move, bytes > PACED_BYTES_MIN ? bytes : PACED_BYTES_MIN);
 }
 
+static int name_is_taken(const struct move *move, const char *name)
+{
+    return fail(-EEXIST,
+                "%s already holds an object %s in namespace \"%s\", which was written there while "
+                "the tenant lay elsewhere; copy it away or remove it first",
+                move->to, name, layout_namespace(&move->journal->before, move->to));
+}
+
 static int copy_one(struct transfer *object, void *argument)
 {
     struct pass *pass = argument;
-    int rc = transfer_copy(object, pass->to, permit, pass);
+    int rc = pass->checks_copies ? transfer_check_copy(object, pass->to) : 0;
+    if (rc == 0)
+        rc = transfer_copy(object, pass->to, permit, pass);
 
     if (rc == 0 || rc == -EALREADY)
         return 0;
     pass->move->failing = true;
     if (rc == -ENOSPC || rc == -EDQUOT)
         return fail(rc, "the pool %s is full", pass->move->to);
+    if (rc == -EEXIST)
+        return name_is_taken(pass->move, object->name);
     if (rc == -EILSEQ)
         return fail(rc, "the copy of %s differs from the original, which is untouched; scrub %s",
                     object->name, pass->move->to);
     /* The permit ran on this thread, and has left its own message. */
     return rc == -EINTR || rc == -ECANCELED ? rc : fail_errno(rc, "cannot copy %s", object->name);
+}
+
+static void note_unverified(struct map *unverified, const struct batch *batch)
+{
+    for (size_t i = 0; i < batch->count; i++) {
+        const struct transfer *object = &batch->objects[i];
+        if (object->outcome == TRANSFER_COPIED && object->version == 0)
+            free(map_put(unverified, object->name, must_copy(object->locator)));
+        else if (text_equal(map_get(unverified, object->name), object->locator))
+            free(map_remove(unverified, object->name));
+    }
 }
 
 /* The batch has been looked up in the ledger. What was done is recorded even if the rest fails. */
@@ -93,6 +118,7 @@ static int copy_batch(struct pass *pass, struct batch *batch)
 
     int outcome = batch_run(batch, copy_one, pass);
     move->failing = false;
+    note_unverified(&move->unverified, batch);
     rc = ledger_update(&move->ledger, batch);
     return rc < 0 ? rc : outcome;
 }
@@ -172,7 +198,8 @@ static int recopy_batch(struct batch *batch, double fraction, void *argument)
 
 int objects_catch_up(struct move *move)
 {
-    struct pass pass = {.move = move, .paced = true};
+    struct pass pass = {.move = move, .paced = true, .checks_copies = move->resumed};
+    move->journal->target_id = rados_pool_lookup(move->cluster->rados, move->to);
     int rc = ledger_walk(&move->ledger, recopy_batch, &pass);
     return rc < 0 ? rc : objects_copy(move);
 }
@@ -190,6 +217,9 @@ int objects_copy_noted(struct move *move, size_t *count)
         if (*names.items[i] && is_moving(move, names.items[i]) &&
             !layout_is_rbd_object(names.items[i]))
             batch_add(&batch, names.items[i], "");
+    MAP_FOREACH (entry, &move->unverified)
+        if (!text_equal(entry->value, "") || !strings_contain(&names, entry->key))
+            batch_add(&batch, entry->key, entry->value);
     if (rc == 0)
         rc = ledger_look_up(&move->ledger, &batch);
     return rc < 0 ? rc : copy_batch(&(struct pass){.move = move}, &batch);
@@ -223,6 +253,11 @@ static int delete_sources(struct batch *batch, double fraction, void *argument)
 int objects_delete_sources(struct move *move)
 {
     move->journal->objects = move->journal->bytes = 0;
+    rados_wait_for_latest_osdmap(move->cluster->rados);
+    if (rados_pool_lookup(move->cluster->rados, move->to) != move->journal->target_id) {
+        log_warning("%s has been deleted with the copies, so the originals are kept", move->to);
+        return 0;
+    }
     return ledger_walk(&move->ledger, delete_sources, move);
 }
 
@@ -246,6 +281,8 @@ static int delete_copies(struct batch *batch, double fraction, void *argument)
 
 int objects_delete_copies(struct move *move)
 {
+    if (rados_pool_lookup(move->cluster->rados, move->to) == -ENOENT)
+        return 0;
     return ledger_walk(&move->ledger, delete_copies, move);
 }
 
@@ -263,12 +300,7 @@ static int refuse_overwrite(const struct listed *object, void *argument)
 {
     const struct pass *pass = argument;
     int rc = is_moving(pass->move, object->name) ? is_live_and_plain(object) : 0;
-    if (rc <= 0)
-        return rc;
-    return fail(-EEXIST,
-                "%s already holds an object %s in namespace \"%s\", which was written there while "
-                "the tenant lay elsewhere; copy it away or remove it first",
-                pass->pool, object->name, object->namespace);
+    return rc <= 0 ? rc : name_is_taken(pass->move, object->name);
 }
 
 int objects_check_target(struct move *move)

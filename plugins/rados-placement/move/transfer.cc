@@ -103,11 +103,15 @@ struct Content {
         return rc;
     }
 
-    int write(librados::IoCtx &io, const char *name)
+    int write(librados::IoCtx &io, const char *name, bool replace)
     {
         librados::ObjectWriteOperation op;
-        op.remove();
-        op.set_op_flags2(LIBRADOS_OP_FLAG_FAILOK);
+        if (replace) {
+            op.remove();
+            op.set_op_flags2(LIBRADOS_OP_FLAG_FAILOK);
+        } else {
+            op.create(true);
+        }
         op.write_full(data);
         /* Kept in the OSD's cache, since it is read back at once. */
         op.set_op_flags2(LIBRADOS_OP_FLAG_FADVISE_WILLNEED);
@@ -192,15 +196,20 @@ int verify(librados::IoCtx &from, librados::IoCtx &to, const char *name, const C
     return source.is_small() ? 0 : compare_rest(from, to, name, source, copy);
 }
 
-/* 1 if the object is at `version`, 0 if it has changed or gone. */
-int is_at(librados::IoCtx &io, const char *name, uint64_t version)
+/* 1, 0 or an error. */
+int exists(librados::IoCtx &io, const char *name)
 {
     librados::ObjectReadOperation op;
     op.stat2(nullptr, nullptr, nullptr);
     int rc = io.operate(name, &op, nullptr);
-    if (rc < 0)
-        return rc == -ENOENT ? 0 : rc;
-    return io.get_last_version() == version;
+    return rc == -ENOENT ? 0 : rc < 0 ? rc : 1;
+}
+
+/* 1 if the object is at `version`, 0 if it has changed or gone. */
+int is_at(librados::IoCtx &io, const char *name, uint64_t version)
+{
+    int rc = exists(io, name);
+    return rc <= 0 ? rc : io.get_last_version() == version;
 }
 
 /* Few large copies run at once, so that both ends are still in the OSDs' caches when compared. */
@@ -253,22 +262,36 @@ int transfer_copy(transfer *object, rados_ioctx_t target, transfer_permit *permi
     Content source;
     rc = source.read(from, object->name);
     if (rc == -ENOENT)
-        return transfer_remove_copy(object, target);
+        return object->recorded ? transfer_remove_copy(object, target) : 0;
     if (rc == 0)
         rc = permit(object, source.size, context);
     if (rc < 0)
         return rc;
 
     if (source.is_small()) {
-        rc = source.write(to, object->name);
+        rc = source.write(to, object->name, object->recorded);
+        if (rc == -EEXIST)
+            return rc;
         if (rc == 0)
             rc = verify(from, to, object->name, source);
     } else {
+        rc = object->recorded ? 0 : exists(to, object->name);
+        if (rc != 0)
+            return rc < 0 ? rc : -EEXIST;
         rc = copy_large(from, to, object->name, source);
     }
     object->outcome = TRANSFER_COPIED;
     object->version = rc == 0 ? source.version : 0;
     object->size = source.size;
+    return rc < 0 ? rc : 0;
+}
+
+int transfer_check_copy(transfer *object, rados_ioctx_t target)
+{
+    librados::IoCtx to = open(target, *object);
+    int rc = exists(to, object->name);
+    if (rc == 0)
+        object->version = 0;
     return rc < 0 ? rc : 0;
 }
 

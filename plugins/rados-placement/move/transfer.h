@@ -38,10 +38,13 @@ typedef int transfer_permit(const struct transfer *object, uint64_t bytes, void 
 /*
  * Makes the object in `to` what it is at its source: data, xattrs, omap with its header, and mtime.
  * Then reads it back; -EILSEQ if it differs. If the source was written meanwhile, so that there is
- * no telling, the outcome is TRANSFER_COPIED with version 0.
+ * no telling, the outcome is TRANSFER_COPIED with version 0. -EEXIST if the object is not
+ * `recorded`, and `to` has one of that name.
  */
 int transfer_copy(struct transfer *object, rados_ioctx_t to, transfer_permit *permit,
                   void *context);
+/* Sets the version to 0 if `to` has no copy, so that transfer_copy() makes one again. */
+int transfer_check_copy(struct transfer *object, rados_ioctx_t to);
 /* Removes the source, if and only if it is still the version that was verified. */
 int transfer_remove_source(struct transfer *object);
 /* Removes the copy. */

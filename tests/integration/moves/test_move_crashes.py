@@ -58,6 +58,25 @@ def test_the_mover_is_killed_while_it_undoes_a_move(site, tenant):
     assert (tenant.objects(site.a), tenant.names(site.b)) == (objects, set())
 
 
+def test_copies_that_vanish_while_a_move_is_stopped_are_made_again(site, tenant):
+    objects = tenant.fill(site.a, 20)
+    kill_mover(tenant, site.b, KILL_AFTER_RECORD='"state":"switching"')
+    with tenant.open(site.b) as io:
+        for name in list(objects)[::2]:
+            io.remove_object(name)
+    assert tenant.move("--resume")["left"] == []
+    assert tenant.objects(site.b) == objects
+
+
+def test_the_originals_are_kept_if_the_target_is_deleted_after_the_switch(site, tenant):
+    objects = tenant.fill(site.a, 5)
+    target = site.pool("doomed")
+    kill_mover(tenant, target, KILL_AFTER_RECORD='"state":"deleting"')
+    site.ceph.delete_pool(target)
+    assert tenant.move("--cancel")["left_count"] == len(objects)
+    assert tenant.objects(site.a) == objects
+
+
 def test_the_mover_is_killed_inside_each_step_of_a_migration(site, tenant):
     data = os.urandom(1 << 20)
     tenant.use("create", "base")

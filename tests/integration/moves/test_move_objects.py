@@ -125,6 +125,27 @@ def test_a_write_to_the_old_pool_after_the_switch_is_kept_and_reported(site, ten
     assert len(tenant.objects(site.a)) == 3 and tenant.pools() == [site.b]
 
 
+@pytest.mark.parametrize("size", [10, 100_000], ids=["small", "large"])
+def test_a_write_that_reaches_the_target_before_its_copy_is_kept(site, tenant, size):
+    objects = tenant.fill(site.a, 5, size)
+    tenant.start_move(site.b, env=tenant.killing(KILL_AFTER_RECORD='"copying"')).wait()
+    with tenant.open(site.b) as io:
+        io.write_full("object-3", b"stray")
+
+    assert "copy it away or remove it" in tenant.move_fails("--resume")
+    tenant.move("--cancel")
+    assert (tenant.objects(site.a), tenant.objects(site.b)) == (objects, {"object-3": b"stray"})
+
+
+def test_there_is_no_switch_while_an_object_has_no_verified_copy(site, tenant):
+    objects = tenant.fill(site.a, 1, 100_000)
+    racing = tenant.killing(WRITE_BEFORE_COPY="1")
+    mover = tenant.start_move(site.b, env=racing)
+    assert mover.wait() == 1 and "writes to object-0 faster" in mover.output()
+    assert tenant.objects(site.a) == objects and tenant.state() == "switching"
+    assert tenant.move("--resume")["left"] == [] and tenant.objects(site.b) == objects
+
+
 def test_a_move_keeps_to_its_rate_stops_on_a_signal_and_follows_a_rename(site, tenant):
     objects = tenant.fill(site.a, 40, 50_000)
     started = time.monotonic()
