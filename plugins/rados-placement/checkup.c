@@ -55,6 +55,8 @@ static void report_pools(const struct config *config, const struct tenants *tena
     for (size_t i = 0, findings = 0; i < names.count; i++) {
         const struct pool *pool = map_get(&tenants->pools, names.items[i]);
         struct pool_class class;
+        if (pool->removers > 0)
+            continue;
         if (pool_class_find(config, pool->class_name, &class) < 0) {
             report_error(report, "pool class", "restore the class's section", "pool %s: %s",
                          pool->name, failure());

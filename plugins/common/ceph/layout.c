@@ -18,9 +18,11 @@ bool layout_is_rbd_object(const char *object)
 {
     static const char *const names[] = {
         "children", "directory", "group_directory", "info", "lock", "namespace", "task", "trash",
+        "mirroring", "mirror_leader", "mirror_snapshot_schedule", "trash_purge_schedule",
+        "trash_trash_purge_schedule",
     };
     static const char *const prefixes[] = {
-        "data.", "header.", "id.", "object_map.", "group_header.", "mirror", "trash_",
+        "data.", "header.", "id.", "object_map.", "group_header.", "mirror_instance.",
     };
 
     if (!text_starts_with(object, "rbd_"))

@@ -75,9 +75,11 @@ static int tenant_from_json(const json_t *record, const char *path, struct tenan
 
 static json_t *pool_to_json(const struct pool *pool)
 {
-    return json_pack("{s:i, s:s, s:s*, s:I, s:b, s:b}", "version", RECORD_VERSION, "class",
+    json_t *record = json_pack("{s:i, s:s, s:s*, s:I, s:b, s:b}", "version", RECORD_VERSION, "class",
                      pool->class_name, "data_pool", pool->data_pool, "id", (json_int_t)pool->id,
                      "created", pool->created, "ready", pool->ready);
+    put_count(record, "removers", pool->removers);
+    return record;
 }
 
 static int pool_from_json(const json_t *record, const char *name, struct pool *pool)
@@ -95,6 +97,7 @@ static int pool_from_json(const json_t *record, const char *name, struct pool *p
         .id = (int64_t)json_count_at(record, "id"),
         .created = json_is_true(json_object_get(record, "created")),
         .ready = json_is_true(json_object_get(record, "ready")),
+        .removers = json_count_at(record, "removers"),
     };
     return 0;
 }

@@ -217,7 +217,7 @@ static bool is_free_name(const struct model *model, const char *name, const char
 {
     const struct pool *pool = map_get(&model->request.tenants->pools, name);
     if (pool)
-        return !pool->ready && text_equal(pool->class_name, class);
+        return !pool->ready && pool->removers == 0 && text_equal(pool->class_name, class);
     return rados_pool_lookup(model->request.cluster->rados, name) < 0;
 }
 

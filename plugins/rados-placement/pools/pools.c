@@ -2,6 +2,10 @@
  * Creating, adopting and removing pools. A pool's record is written first and marked ready last,
  * and the other way round on removal. So a pool that a killed process left half made is known to be
  * ours, and no tenant is placed in one that is about to go.
+ *
+ * Ceph deletes a pool by name, and no blocklist stops a command to the monitors. So a name is used
+ * again only when no remover can still wake up: the record counts them, and only one that was alone
+ * may drop it, or make the pool ready again.
  */
 #include "plugins/rados-placement/pools/pools.h"
 
@@ -93,9 +97,26 @@ int pool_prepare_for_images(struct cluster *cluster, const char *name)
     return rc < 0 ? fail_errno(rc, "cannot prepare the pool %s for RBD", name) : 0;
 }
 
-static int store(struct catalog *book, const char *name, const struct pool *pool)
+static int being_removed(void)
 {
-    return pool_store(book, name, pool, CATALOG_ANY_REVISION);
+    return fail(-EBUSY, "its removal has begun; choose another name");
+}
+
+/* Stores or drops the record, as long as it has this many removers. */
+static int store(struct catalog *book, const char *name, uint64_t removers, const struct pool *pool)
+{
+    int rc;
+    do {
+        AUTO_POOL struct pool present = {0};
+        uint64_t revision = 0;
+        rc = pool_fetch(book, name, &present, &revision);
+        if (rc < 0 && rc != -ENOENT)
+            return rc;
+        if (present.removers != removers)
+            return being_removed();
+        rc = pool_store(book, name, pool, revision);
+    } while (rc == -ECANCELED);
+    return rc;
 }
 
 static int check_creatable(struct cluster *cluster, const struct pool_class *class,
@@ -141,6 +162,8 @@ static int claim(struct cluster *cluster, struct catalog *book, const struct poo
             rc = pool_store(book, name, pool, revision);
     } while (rc == -ECANCELED);
 
+    if (rc == 0 && pool->removers > 0)
+        return being_removed();
     if (rc == 0 && !text_equal(pool->class_name, class->name))
         return fail(-EEXIST, "it exists, and is of class %s", pool->class_name);
     return rc;
@@ -206,11 +229,11 @@ int pool_create(struct cluster *cluster, const struct pool_class *class, const c
     if (rc == 0 && !pool.ready) {
         rc = build(cluster, class, &pool);
         if (rc == 0) {
-            rc = store(book, name, &pool);
+            rc = store(book, name, 0, &pool);
         } else if (rados_pool_lookup(cluster->rados, name) == -ENOENT) {
             /* Refused outright, for an unknown CRUSH rule say: leave no trace. */
             AUTO_FREE char *cause = must_copy(failure());
-            store(book, name, NULL);
+            store(book, name, 0, NULL);
             rc = fail(rc, "%s", cause);
         }
     }
@@ -265,7 +288,7 @@ int pool_adopt(struct cluster *cluster, const struct pool_class *class, const ch
         .id = (int64_t)json_count_at(details, "pool"),
         .ready = true,
     };
-    return store(book, name, &pool);
+    return store(book, name, 0, &pool);
 }
 
 static int refuse_data(const struct listed *object, void *pool)
@@ -318,7 +341,18 @@ static int withdraw(struct cluster *cluster, struct catalog *book, const char *n
         }
     }
     pool->ready = false;
+    pool->removers++;
     return pool_store(book, name, pool, tenants->revision);
+}
+
+/* For a remover that was alone, and has certainly not deleted the pool. */
+static int reinstate(struct cluster *cluster, struct catalog *book, struct pool *pool, int error)
+{
+    AUTO_FREE char *cause = must_copy(failure());
+    pool->ready = pool->id > 0 && rados_pool_lookup(cluster->rados, pool->name) >= 0;
+    pool->removers = 0;
+    store(book, pool->name, 1, pool);
+    return fail(error, "%s", cause);
 }
 
 int pool_remove(struct cluster *cluster, const char *name)
@@ -335,17 +369,38 @@ int pool_remove(struct cluster *cluster, const char *name)
     if (rc < 0)
         return fail_context(rc, "the pool %s stays", name);
 
-    rc = check_empty(cluster, pool.name);
+    /* The pool itself last, because a late write is lost if it comes between check and deletion. */
+    bool alone = pool.removers == 1;
+    rc = check_empty(cluster, pool.data_pool);
     if (rc == 0)
-        rc = check_empty(cluster, pool.data_pool);
-    if (rc == 0)
+        rc = check_empty(cluster, pool.name);
+    bool is_sent = rc == 0;
+    if (is_sent)
         rc = delete_one(cluster, pool.name);
-    if (rc < 0) {
-        AUTO_FREE char *cause = must_copy(failure());
-        pool.ready = pool.id > 0 && rados_pool_lookup(cluster->rados, name) >= 0;
-        store(book, name, &pool);
-        return fail(rc, "the pool %s stays: %s", name, cause);
-    }
+    if (rc < 0 && alone && (!is_sent || rc == -EPERM || rc == -EACCES))
+        rc = reinstate(cluster, book, &pool, rc);
+    if (rc < 0)
+        return fail_context(rc, "the pool %s stays", name);
+
     rc = delete_one(cluster, pool.data_pool);
-    return rc < 0 ? rc : store(book, name, NULL);
+    if (rc == 0 && alone)
+        rc = store(book, name, 1, NULL);
+    return rc == -EBUSY ? 0 : rc;
+}
+
+int pools_half_removed(struct cluster *cluster, struct strings *names)
+{
+    AUTO(tenants) *tenants = NULL;
+    int rc = tenants_load(cluster, &tenants);
+    if (rc < 0)
+        return rc;
+    rados_wait_for_latest_osdmap(cluster->rados);
+    MAP_FOREACH (entry, &tenants->pools) {
+        const struct pool *pool = entry->value;
+        if (pool->removers > 0 &&
+            (rados_pool_lookup(cluster->rados, pool->name) >= 0 ||
+             (pool->data_pool && rados_pool_lookup(cluster->rados, pool->data_pool) >= 0)))
+            strings_add(names, pool->name);
+    }
+    return 0;
 }

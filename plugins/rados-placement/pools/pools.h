@@ -40,7 +40,8 @@ int pool_pg_budget(struct cluster *cluster, const struct pool_class *class,
 int pool_check_name(const char *name);
 /*
  * Creates a pool of `class` and records it; 0 if that was done before. -EEXIST if the name belongs
- * to a pool that is not ours, or to another class; -EDQUOT if the PG budget does not allow it.
+ * to a pool that is not ours, or to another class; -EDQUOT if the PG budget does not allow it;
+ * -EBUSY if its removal has begun.
  */
 int pool_create(struct cluster *cluster, const struct pool_class *class, const char *name);
 /* Records an existing replicated pool as one of `class`; 0 if it is recorded already. */
@@ -51,6 +52,8 @@ int pool_adopt(struct cluster *cluster, const struct pool_class *class, const ch
  * anything but RBD's empty bookkeeping.
  */
 int pool_remove(struct cluster *cluster, const char *name);
+/* Appends the pools whose removal was cut short. Nothing but pool_remove() can be done with them. */
+int pools_half_removed(struct cluster *cluster, struct strings *names);
 
 /*
  * RBD tries a pool out when the first image arrives, which takes two new OSD maps. Doing that

@@ -224,25 +224,35 @@ static int plan_and_move(struct run *run)
 }
 
 /* A pool that may not go is no failure: it costs placement groups, and is used when next needed. */
+static int remove_pool(struct run *run, const char *name)
+{
+    int r = pool_remove(run->cluster, name);
+    if (r == 0) {
+        strings_add(&run->rebalance->removed_pools, name);
+        note(run, "removed the empty pool %s", name);
+    } else if (r == -EPERM || r == -EBUSY || r == -ENOTEMPTY) {
+        note(run, "%s", failure());
+        return 0;
+    }
+    return r;
+}
+
 static int remove_unneeded_pools(struct run *run)
 {
     json_t *pools = json_object_get(run->rebalance->outcome, "pools");
-    for (size_t i = json_array_size(pools); i-- > 0;) {
+    AUTO_STRINGS struct strings begun = {0};
+    int r = pools_half_removed(run->cluster, &begun);
+    for (size_t i = 0; r == 0 && i < begun.count; i++)
+        r = remove_pool(run, begun.items[i]);
+
+    for (size_t i = json_array_size(pools); r == 0 && i-- > 0;) {
         const char *name = json_text_at(json_array_get(pools, i), "pool");
-        if (!text_equal(json_text_at(json_array_get(pools, i), "state"), "unneeded"))
-            continue;
-        int r = pool_remove(run->cluster, name);
-        if (r == 0) {
-            strings_add(&run->rebalance->removed_pools, name);
-            note(run, "removed the empty pool %s", name);
+        if (text_equal(json_text_at(json_array_get(pools, i), "state"), "unneeded"))
+            r = remove_pool(run, name);
+        if (strings_contain(&run->rebalance->removed_pools, name))
             json_array_remove(pools, i);
-        } else if (r == -EPERM || r == -EBUSY || r == -ENOTEMPTY) {
-            note(run, "%s", failure());
-        } else {
-            return r;
-        }
     }
-    return 0;
+    return r;
 }
 
 int rebalance_run(struct rebalance *rebalance)

@@ -12,6 +12,12 @@ PROGRAMS = BUILD / "tests/integration"
 RBD_OBJECT = re.compile(r"rbd_(.*\.|directory|group_directory|info|trash|children|mirroring)")
 
 
+def killing(sandbox, **point):
+    """The environment in which a program dies at `point`; see kill_at.c."""
+    return {"LD_PRELOAD": str(PROGRAMS / "libkill-at.so"), **point,
+            "ASAN_OPTIONS": sandbox.env["ASAN_OPTIONS"] + ":verify_asan_link_order=0"}
+
+
 class Site:
     """A catalog that no other test sees, and the pools `a` and `b`, made when first used."""
 
@@ -143,9 +149,7 @@ class Tenant:
             return json.loads(dict(records)[self.namespace])
 
     def killing(self, **point):
-        """The environment in which a program dies at `point`; see kill_at.c."""
-        return {"LD_PRELOAD": str(PROGRAMS / "libkill-at.so"), **point,
-                "ASAN_OPTIONS": self.sandbox.env["ASAN_OPTIONS"] + ":verify_asan_link_order=0"}
+        return killing(self.sandbox, **point)
 
     def _application(self, path):
         return (PROGRAMS / "tenant-application", self.user, self.site.catalog,

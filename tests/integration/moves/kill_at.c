@@ -1,8 +1,9 @@
 /*
- * Preloaded into a program, kills it at an exact point in its dealings with Ceph.
+ * Preloaded into a program, kills or races it at an exact point in its dealings with Ceph.
  *
  *   KILL_AFTER_RECORD=TEXT    once a catalog record that contains TEXT has been written
  *   KILL_BEFORE_METHOD=NAME:N as librbd is about to call that OSD class method for the Nth time
+ *   WRITE_BEFORE_COPY=1       changes each large object just before an OSD copies it
  */
 #include <dlfcn.h>
 #include <rados/librados.h>
@@ -53,4 +54,20 @@ void add_method_call(void *op, const char *class, const char *method, void *inpu
         ++calls == strtol(point + length + 1, NULL, 10))
         raise(SIGKILL);
     ((__typeof__(add_method_call) *)dlsym(RTLD_NEXT, EXEC))(op, class, method, input);
+}
+
+/* librados::ObjectWriteOperation::copy_from(const string &, const IoCtx &, uint64_t, uint32_t) */
+#define COPY_FROM                                                                                  \
+    "_ZN8librados7v14_2_020ObjectWriteOperation9copy_fromERKNSt7__cxx1112basic_stringIcSt11char_"  \
+    "traitsIcESaIcEEERKNS0_5IoCtxEmj"
+
+/* Both classes start with the pointer that C needs. */
+void add_copy(void *op, const char **name, rados_ioctx_t *from, uint64_t version,
+              uint32_t flags) __asm__(COPY_FROM);
+
+void add_copy(void *op, const char **name, rados_ioctx_t *from, uint64_t version, uint32_t flags)
+{
+    if (getenv("WRITE_BEFORE_COPY"))
+        NEXT(rados_setxattr)(*from, *name, "raced", "yes", 3);
+    ((__typeof__(add_copy) *)dlsym(RTLD_NEXT, COPY_FROM))(op, name, from, version, flags);
 }

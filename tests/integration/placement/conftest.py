@@ -1,10 +1,12 @@
 """A Tenantry of its own for each test, with pools of 10 MiB."""
 import json
+import signal
 import urllib.request
 
 import pytest
 
 from harness.mirror import free_port
+from harness.moves import killing
 from harness.sandbox import unique
 
 CLASSES = """
@@ -38,6 +40,11 @@ class Site:
 
     def spawn(self, *words, program="tenantry"):
         return self.sandbox.spawn(program, *words, "-c", self.conf)
+
+    def kill_after(self, record, *words):
+        """Runs a command, which dies once it has written a record with this text."""
+        self.sandbox.run("tenantry-placement", *words, "-c", self.conf, expect=-signal.SIGKILL,
+                         env=killing(self.sandbox, KILL_AFTER_RECORD=record))
 
     def metrics(self):
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))

@@ -162,6 +162,18 @@ def test_a_late_write_is_reported_and_keeps_its_pool(site):
     assert "late writes" in site.findings("status")
 
 
+def test_no_tenant_enters_a_pool_that_a_remover_may_still_delete(site):
+    site.add("a")
+    [old] = site.pools()
+    site.run("move", "a", f"{site.name}-new")
+    site.kill_after('"removers":1', "rebalance")
+    assert "removal has begun" in site.run("move", "a", old, expect=1).stderr
+
+    assert site.json("rebalance")["removed_pools"] == [old]
+    site.run("tenant", "add", "b", "--own-pools")
+    assert site.tenants()["b"]["pools"] == [f"{site.name}-default-2"]
+
+
 def test_the_doctor_finds_classes_that_cannot_have_a_pool(site):
     assert not site.findings("doctor") & {"crush rule", "pg budget"}
     site.configure(sections="[tenantry.pool-class.bad]\ncrush rule = nowhere\npg num = 4096\n")

@@ -150,6 +150,8 @@ static void only_the_names_that_rbd_uses_are_reserved(void **state)
     assert_true(layout_is_rbd_object("rbd_trash_purge_schedule"));
     assert_false(layout_is_rbd_object("rbd_directory.bak"));
     assert_false(layout_is_rbd_object("rbd_notes"));
+    assert_false(layout_is_rbd_object("rbd_trash_report"));
+    assert_false(layout_is_rbd_object("rbd_mirrors"));
     assert_false(layout_is_rbd_object("journal.txt"));
 }
 
