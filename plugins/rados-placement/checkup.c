@@ -76,7 +76,17 @@ static void report_pools(const struct config *config, const struct tenants *tena
     report_detail(report, "pools", pools);
 }
 
-static void report_tenants(const struct tenants *tenants, const struct usage *usage,
+static bool is_moving(const json_t *moves, const char *path)
+{
+    size_t i;
+    json_t *move;
+    json_array_foreach (moves, i, move)
+        if (text_equal(json_text_at(move, "tenant"), path))
+            return true;
+    return false;
+}
+
+static void report_tenants(const struct tenants *tenants, const struct usage *usage, const json_t *moves,
                            struct report *report)
 {
     AUTO_FREE uint32_t *order = tree_order(tenants->tree);
@@ -85,13 +95,13 @@ static void report_tenants(const struct tenants *tenants, const struct usage *us
         const struct layout *layout = &tenants->nodes[order[i]].layout;
         AUTO_FREE char *path = tree_path(tenants->tree, order[i]);
         uint64_t late = usage_late_writes(usage, layout);
-        /* During a move, which gives a tenant a second pool, copies look like late writes. */
-        if (late > 0 && layout->pools.count == 1 && findings++ < FINDINGS_MAX) {
+        /* During a move, copies look like late writes. */
+        if (late > 0 && !is_moving(moves, path) && findings++ < FINDINGS_MAX) {
             AUTO_FREE char *word = shell_quote(path);
             AUTO_FREE char *cure = must_format("tenantry tenant where %s", word);
             report_warning(report, "late writes", cure,
                            "%s has %" PRIu64
-                           " in a pool that it has left; a client may still use it",
+                           " in a pool where they no longer belong; a client may still use it",
                            path, late);
         }
         if (i <= DETAILED_TENANTS)
@@ -128,7 +138,7 @@ static void check_status(const struct config *config, struct report *report)
     if (!cluster)
         return;
     if (tenants_load(cluster, &tenants) != 0 || usage_load(cluster, &usage) != 0 ||
-        moves_list(cluster, &moves) != 0) {
+        moves_list_probed(cluster, &moves) != 0) {
         report_summary(report, "the catalog cannot be read");
         report_error(report, "catalog", "ceph status", "%s", failure());
         return;
@@ -142,7 +152,7 @@ static void check_status(const struct config *config, struct report *report)
     report_detail(report, "measured_at", json_integer((json_int_t)usage->measured_at));
     report_daemon(cluster, report);
     report_pools(config, tenants, usage, report);
-    report_tenants(tenants, usage, report);
+    report_tenants(tenants, usage, moves, report);
     report_moves(moves, report);
     report_summary(report, "tenants: %zu, pools: %zu, unfinished moves: %zu",
                    tenants->tree->count - 1, tenants->pools.count, json_array_size(moves));

@@ -12,7 +12,7 @@
 static int list_unfinished(struct invocation *call, struct cluster *cluster)
 {
     json_auto_t *moves = NULL;
-    int rc = moves_list(cluster, &moves);
+    int rc = moves_list_probed(cluster, &moves);
     if (rc < 0)
         return rc;
     if (call->json) {

@@ -11,6 +11,7 @@
 #include "plugins/rados-placement/move/mover.h"
 #include "plugins/rados-placement/protocol/gate.h"
 
+#define BEACON   "mover.%s"
 #define MAKE_WAY "make way"
 
 enum {
@@ -163,10 +164,11 @@ void journal_keep_alive(struct journal *journal)
 }
 
 /* 1 if the mover answers, which takes no time unless it was killed in the last half minute. */
-static int is_alive(struct journal *journal, const json_t *mover, const char *message)
+static int is_alive(rados_ioctx_t io, const char *namespace, const json_t *mover, const char *message)
 {
+    AUTO_FREE char *beacon = must_format(BEACON, namespace);
     AUTO_REPLIES struct replies replies = {0};
-    int rc = notify_watchers(journal->io, journal->beacon, message, ANSWER_SECONDS, &replies);
+    int rc = notify_watchers(io, beacon, message, ANSWER_SECONDS, &replies);
     for (size_t i = 0; rc == 0 && i < replies.answer_count; i++)
         if (replies.answers[i].notifier_id == json_count_at(mover, "client"))
             return 1;
@@ -188,7 +190,7 @@ static int clear_the_way(struct journal *journal, const json_t *record, bool can
     if (!mover || json_count_at(mover, "client") == rados_get_instance_id(journal->cluster->rados))
         return 0;
 
-    int rc = is_alive(journal, mover, cancel ? MAKE_WAY : "");
+    int rc = is_alive(journal->io, journal->namespace, mover, cancel ? MAKE_WAY : "");
     if (rc > 0)
         return fail(cancel ? -ECANCELED : -EBUSY, "%s is moving it now",
                     json_text_at(mover, "name"));
@@ -238,7 +240,7 @@ int journal_claim(struct cluster *cluster, const char *namespace, const char *pa
     journal->cluster = cluster;
     journal->path = must_copy(path);
     journal->namespace = must_copy(namespace);
-    journal->beacon = must_format("mover.%s", namespace);
+    journal->beacon = must_format(BEACON, namespace);
 
     int rc = catalog_open(cluster, NULL, MOVES_BOOK, &journal->book);
     if (rc == 0)
@@ -306,7 +308,19 @@ void journal_close(struct journal *journal)
     failure_set(0, FAILURE_PLAIN, "%s", last_failure);
 }
 
-int moves_list(struct cluster *cluster, json_t **moves)
+/* The name of the record's mover, or NULL. With `probe`, also NULL if it does not answer. */
+static const char *mover_name(struct cluster *cluster, const char *namespace, const json_t *record,
+                              bool probe)
+{
+    AUTO_IOCTX rados_ioctx_t io = NULL;
+    const json_t *mover = json_object_get(record, "mover");
+    if (probe && mover && catalog_open_pool(cluster, NULL, &io) == 0 &&
+        is_alive(io, namespace, mover, "") == 0)
+        return NULL;
+    return json_text_at(mover, "name");
+}
+
+static int list_moves(struct cluster *cluster, bool probe, json_t **moves)
 {
     AUTO(catalog) *book = NULL;
     json_auto_t *records = NULL;
@@ -332,8 +346,18 @@ int moves_list(struct cluster *cluster, json_t **moves)
             json_pack("{s:s?, s:s?, s:s?, s:f, s:s?}", "tenant", path ? path : known, "to",
                       json_text_at(json_object_get(record, "request"), "to"), "state",
                       json_text_at(record, "state"), "started", json_number_at(record, "started"),
-                      "mover", json_text_at(json_object_get(record, "mover"), "name")));
+                      "mover", mover_name(cluster, namespace, record, probe)));
     }
     *moves = json_incref(list);
     return 0;
+}
+
+int moves_list(struct cluster *cluster, json_t **moves)
+{
+    return list_moves(cluster, false, moves);
+}
+
+int moves_list_probed(struct cluster *cluster, json_t **moves)
+{
+    return list_moves(cluster, true, moves);
 }

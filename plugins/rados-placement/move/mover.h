@@ -84,6 +84,8 @@ int mover_cancel(struct mover *mover, const char *path, const struct move_option
 
 /* The unfinished moves: an array of {"tenant", "to", "state", "started", "mover"}. */
 int moves_list(struct cluster *cluster, json_t **moves);
+/* The same, but "mover" is null unless it answers. One that has just died costs two seconds. */
+int moves_list_probed(struct cluster *cluster, json_t **moves);
 
 /* For move_options.progress, with a zeroed `struct progress` (output.h) as its context. */
 bool move_show_progress(const struct move_report *report, void *progress);

@@ -4,6 +4,8 @@
  */
 #include "plugins/rados-placement/rebalance/rebalance.h"
 
+#include <string.h>
+
 #include "plugins/common/ceph/lease.h"
 #include "plugins/common/clock.h"
 #include "plugins/common/daemon.h"
@@ -100,15 +102,33 @@ static int need_pool(struct run *run, const char *name, const char *class_name)
     return 0;
 }
 
-/* 1 if the tenant has been renamed, removed or moved since the plan was made. */
+/* 1 if the nearest pin on the way up from `path` names another pool than `to`. */
+static int is_pinned_elsewhere(const struct run *run, const char *path, const char *to)
+{
+    AUTO_FREE char *above = must_copy(path);
+    for (char *end = above + strlen(above); end; end = strrchr(above, '/')) {
+        AUTO_TENANT struct tenant tenant = {0};
+        *end = '\0';
+        int r = tenant_fetch(run->tenants, above, &tenant, NULL);
+        if (r < 0)
+            return r == -ENOENT ? 1 : r;
+        if (tenant.own.pin)
+            return !text_equal(tenant.own.pin, to);
+    }
+    return 0;
+}
+
+/* 1 if the tenant has been renamed, removed, moved or pinned since the plan was made. */
 static int is_outdated(const struct run *run, const json_t *move)
 {
     AUTO_TENANT struct tenant tenant = {0};
     int r = tenant_fetch(run->tenants, json_text_at(move, "tenant"), &tenant, NULL);
     if (r < 0)
         return r == -ENOENT ? 1 : r;
-    return !text_equal(tenant.layout.namespace, json_text_at(move, "id")) ||
-           !strings_contain(&tenant.layout.pools, json_text_at(move, "from"));
+    if (!text_equal(tenant.layout.namespace, json_text_at(move, "id")) ||
+        !strings_contain(&tenant.layout.pools, json_text_at(move, "from")))
+        return 1;
+    return is_pinned_elsewhere(run, json_text_at(move, "tenant"), json_text_at(move, "to"));
 }
 
 static int hand_to_mover(struct run *run, const json_t *move, struct move_report *report)
@@ -166,13 +186,15 @@ static int make_move(struct run *run, const json_t *move)
 
     AUTO_MOVE_REPORT struct move_report report = {0};
     r = hand_to_mover(run, move, &report);
+    /* What is wrong with one tenant must not keep the others in a full pool. */
+    bool is_stuck = r == -EBUSY || r == -EEXIST || r == -EPROTO || r == -EAGAIN;
     if (r == 0)
         rebalance->observer.moved(&report, rebalance->observer.context);
-    else if (r == -EBUSY || r == -ENOENT) /* the latter for an image that has gone meanwhile */
+    else if (is_stuck || r == -ENOENT) /* the latter for an image that has gone meanwhile */
         note(run, "%s stays where it is: %s", path, failure());
     else
         return fail_context(r, "moving %s to %s", path, json_text_at(move, "to"));
-    if (r == -EBUSY || report.leftover_total > 0)
+    if (is_stuck || report.leftover_total > 0)
         map_put(&rebalance->held, path, NULL);
     return 0;
 }

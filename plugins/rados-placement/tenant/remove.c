@@ -8,14 +8,17 @@
 #include "plugins/rados-placement/tenant/describe.h"
 #include "plugins/rados-placement/tenant/provision.h"
 
-/* Strikes the retired tenants, by namespace, but none that has gained a subtenant meanwhile. */
+/* Strikes the retired tenants, by namespace, but none that has gained a subtenant or a pool. */
 static int strike_retired(struct tenants *tenants, void *retired)
 {
     const struct tree *tree = tenants->tree;
     AUTO_FREE bool *stays = must_alloc(tree->count, sizeof *stays);
-    for (uint32_t node = (uint32_t)tree->count - 1; node > TREE_ROOT; node--)
-        if (stays[node] || !map_has(retired, tenants->nodes[node].layout.namespace))
+    for (uint32_t node = (uint32_t)tree->count - 1; node > TREE_ROOT; node--) {
+        const struct layout *now = &tenants->nodes[node].layout;
+        const struct layout *then = map_get(retired, now->namespace);
+        if (stays[node] || !then || !text_equal(then->home, now->home))
             stays[node] = stays[tree->nodes[node].parent] = true;
+    }
     stays[TREE_ROOT] = true;
     for (uint32_t node = 1; node < tree->count; node++)
         if (!stays[node] && stays[tree->nodes[node].parent])
@@ -32,11 +35,11 @@ static int remove_subtree(struct cluster *cluster, const struct tenants *tenants
     struct map retired = {0};
     int r = 0;
     while (r == 0 && count-- > 0) {
-        const struct layout *layout = &tenants->nodes[nodes[count]].layout;
+        struct layout *layout = &tenants->nodes[nodes[count]].layout;
         AUTO_FREE char *path = tree_path(tenants->tree, nodes[count]);
         r = tenant_retire(cluster, path, layout);
         if (r == 0) {
-            map_put(&retired, layout->namespace, NULL);
+            map_put(&retired, layout->namespace, layout);
             strings_add(removed, path);
         }
     }

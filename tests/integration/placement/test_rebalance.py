@@ -174,6 +174,28 @@ def test_no_tenant_enters_a_pool_that_a_remover_may_still_delete(site):
     assert site.tenants()["b"]["pools"] == [f"{site.name}-default-2"]
 
 
+def test_a_tenant_that_cannot_move_does_not_stop_the_others(site):
+    site.add("a/blocked", "a/free", "a/pinned/1")
+    [old] = site.json("tenant", "where", "a/blocked")
+    site.run("tenant", "set", "a", "--class", "large")
+    site.kill_after('"reason":"class"', "rebalance")
+    site.run("tenant", "set", "a/pinned", "--pin", old["pool"])
+    site.run("tenant", "add", "a/first")
+    with site.open({**old, "pool": f"{site.name}-large-1"}) as io:
+        io.write_full("stray", b"kept")
+
+    result = site.json("rebalance", expect=1)
+
+    assert [move["tenant"] for move in result["moves"]] == ["a/free"]
+    assert any("a/blocked stays where it is" in note for note in result["notes"])
+
+
+def test_status_tells_of_a_mover_that_was_killed(site):
+    site.add("a")
+    site.kill_after('"state":"copying"', "move", "a", f"{site.name}-new")
+    assert "move" in site.findings("status")
+
+
 def test_the_doctor_finds_classes_that_cannot_have_a_pool(site):
     assert not site.findings("doctor") & {"crush rule", "pg budget"}
     site.configure(sections="[tenantry.pool-class.bad]\ncrush rule = nowhere\npg num = 4096\n")
