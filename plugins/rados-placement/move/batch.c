@@ -1,7 +1,7 @@
-/* Threads that last for one batch: starting them costs far less than the batch's round trips. */
+/* A batch is an array of objects, which parallel_run() works through. */
 #include "plugins/rados-placement/move/batch.h"
 
-#include "plugins/common/lock.h"
+#include "plugins/rados-placement/pools/parallel.h"
 
 enum {
     THREADS = 32
@@ -29,49 +29,16 @@ struct run {
     struct batch *batch;
     int (*work)(struct transfer *object, void *context);
     void *context;
-
-    pthread_mutex_t lock;
-    size_t next;
-    int error;
-    char *message;
 };
 
-/* Records the result of this thread's last object, and gives it another, or NULL. */
-static struct transfer *take_next(struct run *run, int result)
+static int work_on(size_t index, void *argument)
 {
-    HOLD(&run->lock);
-    if (result < 0 && run->error == 0) {
-        run->error = result;
-        run->message = must_copy(failure());
-    }
-    return run->error == 0 && run->next < run->batch->count ? &run->batch->objects[run->next++]
-                                                            : NULL;
-}
-
-static void *work_through(void *argument)
-{
-    struct run *run = argument;
-    struct transfer *object;
-    for (int rc = 0; (object = take_next(run, rc));)
-        rc = run->work(object, run->context);
-    return NULL;
+    const struct run *run = argument;
+    return run->work(&run->batch->objects[index], run->context);
 }
 
 int batch_run(struct batch *batch, int (*work)(struct transfer *object, void *context),
               void *context)
 {
-    struct run run = {batch, work, context, PTHREAD_MUTEX_INITIALIZER};
-    pthread_t threads[THREADS - 1];
-    size_t started = 0;
-
-    /* The caller works too, so running short of threads only makes it slower. */
-    while (started < COUNT_OF(threads) && started + 1 < batch->count &&
-           pthread_create(&threads[started], NULL, work_through, &run) == 0)
-        started++;
-    work_through(&run);
-    while (started > 0)
-        pthread_join(threads[--started], NULL);
-
-    AUTO_FREE char *message = run.message;
-    return run.error < 0 ? fail(run.error, "%s", message) : 0;
+    return parallel_run(batch->count, THREADS, work_on, &(struct run){batch, work, context});
 }

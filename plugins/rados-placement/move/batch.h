@@ -21,9 +21,6 @@ void batch_free(struct batch *batch);
 /* `AUTO_BATCH struct batch batch = {0};` */
 #define AUTO_BATCH CLEANUP(batch_free)
 
-/*
- * Calls `work` for every object, in parallel. After a failure it starts no more, waits for those
- * under way, and gives that failure with its message.
- */
+/* Calls `work` for every object, as parallel_run() does. */
 int batch_run(struct batch *batch, int (*work)(struct transfer *object, void *context),
               void *context);

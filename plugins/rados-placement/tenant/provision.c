@@ -6,6 +6,7 @@
 #include "plugins/common/lock.h"
 #include "plugins/common/output.h"
 #include "plugins/rados-placement/pools/access.h"
+#include "plugins/rados-placement/pools/parallel.h"
 
 enum {
     THREADS_MAX = 16,
@@ -18,59 +19,31 @@ struct work {
     const uint32_t *nodes;
     size_t count;
 
-    pthread_mutex_t lock; /* of the rest */
-    size_t next;
+    pthread_mutex_t lock; /* of `progress` */
     struct progress progress;
-    int result;
-    char *cause;
 };
 
-/* Notes how the last tenant went, and gives the next, or TREE_NONE. */
-static uint32_t take_next(struct work *work, int last_result)
-{
-    HOLD(&work->lock);
-    if (last_result < 0 && work->result == 0) {
-        work->result = last_result;
-        work->cause = must_copy(failure());
-    }
-    if (work->result < 0 || work->next == work->count)
-        return TREE_NONE;
-    if (work->count >= PROGRESS_FROM)
-        progress_show(&work->progress, (double)work->next / (double)work->count,
-                      "setting up %zu tenants", work->count);
-    return work->nodes[work->next++];
-}
-
-static void *provision_some(void *context)
+static int provision_one(size_t index, void *context)
 {
     struct work *work = context;
-    int r = 0;
-    for (uint32_t node; (node = take_next(work, r)) != TREE_NONE;) {
-        const struct layout *layout = &work->tenants->nodes[node].layout;
-        AUTO_FREE char *path = tree_path(work->tenants->tree, node);
-        r = layout->home ? tenant_provision(work->cluster, path, layout) : 0;
+    if (work->count >= PROGRESS_FROM) {
+        HOLD(&work->lock);
+        progress_show(&work->progress, (double)index / (double)work->count,
+                      "setting up %zu tenants", work->count);
     }
-    return NULL;
+    const struct layout *layout = &work->tenants->nodes[work->nodes[index]].layout;
+    AUTO_FREE char *path = tree_path(work->tenants->tree, work->nodes[index]);
+    return layout->home ? tenant_provision(work->cluster, path, layout) : 0;
 }
 
 int provision_tenants(struct cluster *cluster, const struct tenants *tenants, const uint32_t *nodes,
                       size_t count)
 {
     struct work work = {cluster, tenants, nodes, count, PTHREAD_MUTEX_INITIALIZER};
-    pthread_t threads[THREADS_MAX];
-    size_t started = 0;
-    while (started + 1 < count && started + 1 < THREADS_MAX &&
-           pthread_create(&threads[started], NULL, provision_some, &work) == 0)
-        started++;
-    provision_some(&work);
-    while (started > 0)
-        pthread_join(threads[--started], NULL);
+    int r = parallel_run(count, THREADS_MAX, provision_one, &work);
     progress_end(&work.progress);
-
-    AUTO_FREE char *cause = work.cause;
-    if (work.result < 0)
-        return fail(work.result, "%s. The change is recorded; repeat the command to finish it",
-                    cause);
+    if (r < 0)
+        return fail(r, "%s. The change is recorded; repeat the command to finish it", failure());
     return 0;
 }
 

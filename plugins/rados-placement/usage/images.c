@@ -9,6 +9,7 @@
 
 #include "plugins/common/log.h"
 #include "plugins/rados-placement/pools/listing.h"
+#include "plugins/rados-placement/protocol/migration.h"
 
 enum {
     OPERATIONS_TO_OPEN = 10,
@@ -47,27 +48,17 @@ static int add_changes(rbd_image_t image, const char *since, struct pace *pace, 
 
 static int add_snapshots_and_head(rbd_image_t image, struct pace *pace, uint64_t *bytes)
 {
-    AUTO_FREE rbd_snap_info_t *snapshots = NULL;
-    int room = 16;
-    int count;
-    do {
-        snapshots = must_resize(snapshots, (size_t)room, sizeof *snapshots);
-        count = rbd_snap_list(image, snapshots, &room);
-    } while (count == -ERANGE);
-    if (count < 0)
-        return count;
-
+    AUTO_SNAPSHOTS struct snapshots snapshots = {0};
     const char *since = NULL;
-    int r = 0;
-    for (int i = 0; r == 0 && i <= count; i++) {
-        const char *name = i < count ? snapshots[i].name : NULL;
+    int r = snapshots_list(image, &snapshots);
+    for (int i = 0; r == 0 && i <= snapshots.count; i++) {
+        const char *name = i < snapshots.count ? snapshots.items[i].name : NULL;
         /* Snapshots of groups, of mirroring and in the trash cannot be named: the next has them. */
         if (rbd_snap_set(image, name) < 0)
             continue;
         r = add_changes(image, since, pace, bytes);
         since = name;
     }
-    rbd_snap_list_end(snapshots);
     return r;
 }
 
