@@ -86,8 +86,8 @@ static bool is_moving(const json_t *moves, const char *path)
     return false;
 }
 
-static void report_tenants(const struct tenants *tenants, const struct usage *usage, const json_t *moves,
-                           struct report *report)
+static void report_tenants(const struct tenants *tenants, const struct usage *usage,
+                           const json_t *moves, struct report *report)
 {
     AUTO_FREE uint32_t *order = tree_order(tenants->tree);
     json_t *list = json_array();

@@ -17,8 +17,18 @@ uint32_t layout_hash(const char *object)
 bool layout_is_rbd_object(const char *object)
 {
     static const char *const names[] = {
-        "children", "directory", "group_directory", "info", "lock", "namespace", "task", "trash",
-        "mirroring", "mirror_leader", "mirror_snapshot_schedule", "trash_purge_schedule",
+        "children",
+        "directory",
+        "group_directory",
+        "info",
+        "lock",
+        "namespace",
+        "task",
+        "trash",
+        "mirroring",
+        "mirror_leader",
+        "mirror_snapshot_schedule",
+        "trash_purge_schedule",
         "trash_trash_purge_schedule",
     };
     static const char *const prefixes[] = {

@@ -75,9 +75,10 @@ static int tenant_from_json(const json_t *record, const char *path, struct tenan
 
 static json_t *pool_to_json(const struct pool *pool)
 {
-    json_t *record = json_pack("{s:i, s:s, s:s*, s:I, s:b, s:b}", "version", RECORD_VERSION, "class",
-                     pool->class_name, "data_pool", pool->data_pool, "id", (json_int_t)pool->id,
-                     "created", pool->created, "ready", pool->ready);
+    json_t *record =
+        json_pack("{s:i, s:s, s:s*, s:I, s:b, s:b}", "version", RECORD_VERSION, "class",
+                  pool->class_name, "data_pool", pool->data_pool, "id", (json_int_t)pool->id,
+                  "created", pool->created, "ready", pool->ready);
     put_count(record, "removers", pool->removers);
     return record;
 }

@@ -37,10 +37,10 @@ struct tenant {
 struct pool {
     char *name;
     char *class_name;
-    char *data_pool; /* erasure-coded, for the data of images; or NULL */
-    int64_t id;      /* Ceph's; tells our pool from a later one of the same name */
-    bool created;    /* by Tenantry, which may then remove it; otherwise adopted */
-    bool ready;      /* false while it is being created or removed: place nothing in it */
+    char *data_pool;   /* erasure-coded, for the data of images; or NULL */
+    int64_t id;        /* Ceph's; tells our pool from a later one of the same name */
+    bool created;      /* by Tenantry, which may then remove it; otherwise adopted */
+    bool ready;        /* false while it is being created or removed: place nothing in it */
     uint64_t removers; /* how many have set out to remove it; if any, it must not be made ready */
 };
 

@@ -44,13 +44,14 @@ static json_t *to_json(const struct journal *journal, json_t *mover)
 {
     bool planned = journal->before.namespace != NULL;
     return json_pack(
-        "{s:i, s:I, s:s, s:O, s:s, s:b, s:o*, s:o*, s:O*, s:I, s:I, s:I, s:I, s:f, s:o*}", "version",
-        JOURNAL_VERSION, "id", (json_int_t)journal->id, "tenant", journal->path, "request",
-        journal->request, "state", move_state_name(journal->state), "cancelled", journal->cancelled,
-        "before", planned ? layout_to_json(&journal->before) : NULL, "after",
-        planned ? layout_to_json(&journal->after) : NULL, "image", journal->image, "target_id", (json_int_t)journal->target_id, "objects",
-        (json_int_t)journal->objects, "images", (json_int_t)journal->images, "bytes",
-        (json_int_t)journal->bytes, "started", journal->started, "mover", mover);
+        "{s:i, s:I, s:s, s:O, s:s, s:b, s:o*, s:o*, s:O*, s:I, s:I, s:I, s:I, s:f, s:o*}",
+        "version", JOURNAL_VERSION, "id", (json_int_t)journal->id, "tenant", journal->path,
+        "request", journal->request, "state", move_state_name(journal->state), "cancelled",
+        journal->cancelled, "before", planned ? layout_to_json(&journal->before) : NULL, "after",
+        planned ? layout_to_json(&journal->after) : NULL, "image", journal->image, "target_id",
+        (json_int_t)journal->target_id, "objects", (json_int_t)journal->objects, "images",
+        (json_int_t)journal->images, "bytes", (json_int_t)journal->bytes, "started",
+        journal->started, "mover", mover);
 }
 
 static void forget(struct journal *journal)
@@ -164,7 +165,8 @@ void journal_keep_alive(struct journal *journal)
 }
 
 /* 1 if the mover answers, which takes no time unless it was killed in the last half minute. */
-static int is_alive(rados_ioctx_t io, const char *namespace, const json_t *mover, const char *message)
+static int is_alive(rados_ioctx_t io, const char *namespace, const json_t *mover,
+                    const char *message)
 {
     AUTO_FREE char *beacon = must_format(BEACON, namespace);
     AUTO_REPLIES struct replies replies = {0};

@@ -52,7 +52,8 @@ int pool_adopt(struct cluster *cluster, const struct pool_class *class, const ch
  * anything but RBD's empty bookkeeping.
  */
 int pool_remove(struct cluster *cluster, const char *name);
-/* Appends the pools whose removal was cut short. Nothing but pool_remove() can be done with them. */
+/* Appends the pools whose removal was cut short. Nothing but pool_remove() can be done with them.
+ */
 int pools_half_removed(struct cluster *cluster, struct strings *names);
 
 /*
