@@ -1,5 +1,6 @@
 """Tenants to move: a catalog of their own, two pools, and their applications."""
 import contextlib
+import functools
 import json
 import re
 
@@ -12,6 +13,20 @@ PROGRAMS = BUILD / "tests/integration"
 RBD_OBJECT = re.compile(r"rbd_(.*\.|directory|group_directory|info|trash|children|mirroring)")
 
 
+def records(ceph, catalog, book):
+    """A book of the catalog, by key. Reading it here costs far less than starting a command."""
+    with ceph.open_ioctx(catalog) as io, rados.ReadOpCtx() as op, \
+            contextlib.suppress(rados.ObjectNotFound):
+        values, _ = io.get_omap_vals(op, "", "", 1000)
+        io.operate_read_op(op, book)
+        return {key: json.loads(value) for key, value in values}
+    return {}
+
+
+def layout(ceph, catalog, path):
+    return records(ceph, catalog, "tenants")[f"tenant/{path}"]["layout"]
+
+
 def killing(sandbox, **point):
     """The environment in which a program dies at `point`; see kill_at.c."""
     return {"LD_PRELOAD": str(PROGRAMS / "libkill-at.so"), **point,
@@ -19,10 +34,14 @@ def killing(sandbox, **point):
 
 
 class Site:
-    """A catalog that no other test sees, and the pools `a` and `b`, made when first used."""
+    """A catalog that no other test sees, and the pools `a` and `b`, made when first used.
 
-    def __init__(self, sandbox, ceph):
-        self.sandbox, self.ceph = sandbox, ceph
+    Its applications wait for `rest` seconds after each write.
+    """
+
+    def __init__(self, sandbox, ceph, rest=0):
+        self.sandbox, self.ceph, self.rest = sandbox, ceph, rest
+        self.unused = []
         self.catalog = unique("moves")
         self.a, self.b = self.pool("a"), self.pool("b")
         self.conf = sandbox.configure(f"""
@@ -55,14 +74,23 @@ class Site:
         return json.loads(output or "null")
 
     def add(self, *flags, pool=None):
-        """A new tenant in pool `a`."""
-        path = unique("acme")
+        """A new tenant: in pool `a`, unless `pool` or the flags of `tenant add` say otherwise."""
         if flags:
+            path = unique("acme")
             self.tenantry("tenant", "add", path, *flags)
-        else:
-            self.tenantry("tenant", "add", path, "--pin", pool or self.a)
-            self.tenantry("tenant", "set", path, "--pin", "none")
-        return Tenant(self, path)
+            return Tenant(self, path)
+        if pool:
+            return Tenant(self, self._import(pool, 1)[0])
+        self.unused = self.unused or self._import(self.a, 25)
+        return Tenant(self, self.unused.pop())
+
+    def _import(self, pool, count):
+        group = unique("group")
+        paths = [f"{group}/acme{number}" for number in range(count)]
+        self.tenantry("tenant", "import", "-",
+                      input="\n".join(["tenant,pin", f"{group},{pool}", *paths]))
+        self.tenantry("tenant", "set", group, "--pin", "none")
+        return paths
 
     def close(self):
         for pool in self.ceph.list_pools():
@@ -73,13 +101,17 @@ class Site:
 class Tenant:
     def __init__(self, site, path):
         self.site, self.sandbox, self.path = site, site.sandbox, path
-        self.keyring = self.sandbox.dir / f"{path}.keyring"
-        self.keyring.write_text(site.tenantry("tenant", "keyring", path).stdout)
-        self.user = re.search(r"\[(.*)\]", self.keyring.read_text())[1]
-        self.namespace = self.user.removeprefix("client.tenant.")
+        self.namespace = layout(site.ceph, site.catalog, path)["namespace"]
+        self.user = f"client.tenant.{self.namespace}"
+
+    @functools.cached_property
+    def keyring(self):
+        file = self.sandbox.dir / f"{self.namespace}.keyring"
+        self.site.tenantry("tenant", "keyring", self.path, "--output", file)
+        return file
 
     def pools(self):
-        return sorted(place["pool"] for place in self.site.json("tenant", "where", self.path))
+        return sorted(layout(self.site.ceph, self.site.catalog, self.path)["pools"])
 
     def connect(self):
         """A connection with the tenant's own key."""
@@ -120,7 +152,8 @@ class Tenant:
             return {each.key for each in io.list_objects() if re.match(r"rbd_.*\.", each.key)}
 
     def trash(self, pool):
-        return self.sandbox.json("rbd", "trash", "ls", "--all", f"{pool}/{self.namespace}")
+        with self.open(pool) as io:
+            return list(rbd.RBD().trash_list(io))
 
     def assert_gone_from(self, pool):
         """The data of a removed snapshot is listed until the OSD has trimmed it."""
@@ -139,14 +172,10 @@ class Tenant:
 
     def state(self):
         """That of its unfinished move, or None."""
-        moves = [move for move in self.site.json("move") if move["tenant"] == self.path]
-        return moves[0]["state"] if moves else None
+        return self.journal().get("state")
 
     def journal(self):
-        with self.site.ceph.open_ioctx(self.site.catalog) as io, rados.ReadOpCtx() as op:
-            records, _ = io.get_omap_vals_by_keys(op, (self.namespace,))
-            io.operate_read_op(op, "moves")
-            return json.loads(dict(records)[self.namespace])
+        return records(self.site.ceph, self.site.catalog, "moves").get(self.namespace, {})
 
     def killing(self, **point):
         return killing(self.sandbox, **point)
@@ -161,12 +190,12 @@ class Tenant:
                                 env={"CEPH_ARGS": f"--keyring {self.keyring}"}, **options).stdout
 
     def start(self, *words, env=None):
-        return self.sandbox.spawn(*self._application(None), *words,
-                                  env={"CEPH_ARGS": f"--keyring {self.keyring}", **(env or {})})
+        return self.sandbox.spawn(*self._application(None), *words, env={
+            "CEPH_ARGS": f"--keyring {self.keyring}", "REST": str(self.site.rest), **(env or {})})
 
 
 class Writer:
-    """An application that writes without rest, and checks every write that was acknowledged."""
+    """An application that keeps writing, and checks every write that was acknowledged."""
 
     def __init__(self, tenant, *words, env=None):
         self.process = tenant.start(*words, env=env)

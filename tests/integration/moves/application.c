@@ -3,8 +3,9 @@
  *
  * usage: application USER CATALOG_POOL PATH VERB [ARGUMENT...]
  *
- * "churn" and "hold IMAGE" write without rest and remember every acknowledged write. They read each
- * back at once, read all back on SIGTERM, and exit with 1 at the first that is wrong.
+ * "churn" and "hold IMAGE" keep writing, with REST seconds between writes, and remember every
+ * acknowledged one. They read each back at once, read all back on SIGTERM, and exit with 1 at the
+ * first that is wrong.
  */
 #include <pthread.h>
 #include <signal.h>
@@ -30,6 +31,7 @@ static tenantry_t *tenant;
 static atomic_bool stopping;
 static atomic_ulong writes, doubts;
 static _Atomic double longest;
+static double rest;
 
 static int must(int rc, const char *what)
 {
@@ -45,6 +47,8 @@ static void count_write(double start)
     while (took > known && !atomic_compare_exchange_weak(&longest, &known, took))
         continue;
     writes++;
+    if (rest > 0)
+        clock_sleep(rest);
 }
 
 /* Prints the totals ten times a second until SIGTERM. */
@@ -291,6 +295,8 @@ int main(int argc, char **argv)
     sigaddset(&term, SIGTERM);
     pthread_sigmask(SIG_BLOCK, &term, NULL);
     setvbuf(stdout, NULL, _IONBF, 0);
+    const char *seconds = getenv("REST");
+    rest = seconds ? strtod(seconds, NULL) : 0;
 
     must(argc >= 5 ? rados_create2(&cluster, "ceph", argv[1], 0) : -EINVAL, "usage");
     must(rados_conf_read_file(cluster, NULL), "ceph.conf");

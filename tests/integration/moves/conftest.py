@@ -6,7 +6,7 @@ from harness.moves import Site
 
 @pytest.fixture(scope="session")
 def site(sandbox, ceph):
-    site = Site(sandbox, ceph)
+    site = Site(sandbox, ceph, rest=0.04)
     site.add(pool=site.b)
     yield site
     site.close()

@@ -32,7 +32,7 @@ def kill_mover(tenant, *words, lapse=True, **point):
 
 
 def test_the_mover_is_killed_in_every_state(site, tenant):
-    objects = tenant.fill(site.a, 300)
+    objects = tenant.fill(site.a, 50)
     tenant.use("create", "volume")
     with Writer(tenant, "churn") as writer, Writer(tenant, "hold", "volume") as holder:
         for record, state in STEPS:

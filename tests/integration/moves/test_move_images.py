@@ -12,7 +12,7 @@ MIB = 1 << 20
 
 def create(tenant, pool, name, **options):
     with tenant.open(pool) as io:
-        rbd.RBD().create(io, name, 16 * MIB, **options)
+        rbd.RBD().create(io, name, 16 * MIB, order=20, **options)
     with tenant.image(pool, name) as image:
         image.write(os.urandom(MIB), 3 * MIB + 4096)
 

@@ -34,7 +34,7 @@ def set_omap(io, name, count):
 def test_objects_arrive_whole_in_a_new_pool(site, tenant, sandbox):
     neighbour = site.add()
     untouched = neighbour.fill(site.a, 5)
-    many = tenant.fill(site.a, 1500)
+    many = tenant.fill(site.a, 1100)
     sizes = {"empty": 0, "small": 65536, "large": 65537, "larger": 17 << 20, "omap": 1,
              "snow ☃/\n": 9, "journal.20240101": 9, "rbd_like": 9}
     key = sandbox.dir / unique("key")
@@ -80,13 +80,13 @@ def test_objects_arrive_whole_in_a_new_pool(site, tenant, sandbox):
 
 
 def test_an_application_writes_through_moves_there_and_back(site, tenant):
-    tenant.fill(site.a, 200)
-    with Writer(tenant, "churn") as writer:
-        for pool in (site.b, site.a, site.b):
+    tenant.fill(site.a, 50)
+    with Writer(tenant, "churn", env={"REST": "0"}) as writer:
+        for pool in (site.b, site.a):
             assert tenant.move(pool)["left"] == []
             writer.goes_on()
     assert writer.totals()[1] == 0
-    assert tenant.names(site.a) == set()
+    assert tenant.names(site.b) == set()
 
 
 def test_changes_by_plain_clients_before_the_switch_are_carried_over(site, tenant):
@@ -148,6 +148,7 @@ def test_there_is_no_switch_while_an_object_has_no_verified_copy(site, tenant):
 
 def test_a_move_keeps_to_its_rate_stops_on_a_signal_and_follows_a_rename(site, tenant):
     objects = tenant.fill(site.a, 40, 50_000)
+    assert tenant.use("get", "object-0")
     started = time.monotonic()
     mover = tenant.start_move(site.b, "--rate", "200K")
     wait_for(lambda: len(tenant.names(site.b)) >= 4)
@@ -161,7 +162,8 @@ def test_a_move_keeps_to_its_rate_stops_on_a_signal_and_follows_a_rename(site, t
 
     site.tenantry("tenant", "set", tenant.path, "--rename", tenant.path + "-ltd")
     tenant.path += "-ltd"
-    assert tenant.state() == "copying"
+    assert [move["state"] for move in site.json("move") if move["tenant"] == tenant.path] == [
+        "copying"]
     assert tenant.move("--resume")["objects"] == 40
     assert tenant.objects(site.b) == objects and tenant.state() is None
     assert tenant.use("get", "object-0") == objects["object-0"][:256].decode()

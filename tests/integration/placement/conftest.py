@@ -6,7 +6,7 @@ import urllib.request
 import pytest
 
 from harness.mirror import free_port
-from harness.moves import killing
+from harness.moves import killing, layout, records
 from harness.sandbox import unique
 
 CLASSES = """
@@ -74,8 +74,18 @@ class Site:
         io.set_namespace(place["namespace"])
         return io
 
+    def is_moving(self):
+        return bool(records(self.ceph, self.name, "moves"))
+
+    def places(self, path):
+        """As `tenant where` gives them, for a tenant that has not adopted a namespace."""
+        self.ceph.wait_for_latest_osdmap()
+        found = layout(self.ceph, self.name, path)
+        return [{"pool": pool, "namespace": found["namespace"]}
+                for pool in sorted(found["pools"], key=lambda pool: pool != found["home"])]
+
     def home(self, path):
-        return self.open(self.json("tenant", "where", path)[0])
+        return self.open(self.places(path)[0])
 
     def write(self, path, objects):
         with self.home(path) as io:
@@ -85,7 +95,7 @@ class Site:
     def read(self, path):
         """Every plain object of the tenant. None may be in two pools."""
         found = {}
-        for place in self.json("tenant", "where", path):
+        for place in self.places(path):
             with self.open(place) as io:
                 for name in (each.key for each in io.list_objects()):
                     if not name.startswith("rbd_"):

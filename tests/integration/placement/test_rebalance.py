@@ -100,13 +100,13 @@ def test_a_rebalance_is_cancelled_interrupted_killed_and_resumed(site):
 
     def start_slowly():
         process = site.spawn("rebalance", "--rate", "20K")
-        wait_for(lambda: site.json("move"), "a move to start")
+        wait_for(site.is_moving, "a move to start")
         return process
 
     running = start_slowly()
     site.run("rebalance", "--cancel")
     assert running.wait() == 1 and "cancelled" in running.output()
-    assert site.json("move") == [] and len(site.json("plan")["moves"]) == 2
+    assert not site.is_moving() and len(site.json("plan")["moves"]) == 2
     assert "no rebalance" in site.run("rebalance", "--cancel", expect=1).stderr
 
     running = start_slowly()
@@ -118,7 +118,7 @@ def test_a_rebalance_is_cancelled_interrupted_killed_and_resumed(site):
 
     # After the first move the pool is below RF, so only the stored plan asks for the second.
     assert sorted(move["tenant"] for move in site.json("rebalance")["moves"]) == ["b/1", "b/2"]
-    assert intact(site, data) and site.json("move") == []
+    assert intact(site, data) and not site.is_moving()
 
 
 def test_the_daemon_only_proposes_until_told_otherwise_and_a_standby_takes_over(site):
@@ -127,7 +127,8 @@ def test_the_daemon_only_proposes_until_told_otherwise_and_a_standby_takes_over(
     standby = site.spawn(program="tenantry-placement").wait_for_output("standing by")
     data = overfill(site)
     leader.wait_for_output("proposal: ")
-    wait_for(lambda: site.tenants()["b/2"]["used"] == 1.25 * MIB, "the next measurement")
+    wait_for(lambda: site.tenants()["b/2"]["used"] == 1.25 * MIB, "the next measurement",
+             interval=1)
     wait_for(lambda: "tenantry_placement_proposed_moves 2\n" in site.metrics(), "the metric")
     assert site.findings("status") == {"pool fill"}
     assert len(site.pools()) == 1
@@ -151,15 +152,17 @@ def test_a_class_and_own_pools_are_reasons_to_move(site):
         "bank/1": (f"{site.name}-default-2", "own-pools")}
 
 
-def test_a_late_write_is_reported_and_keeps_its_pool(site):
+def test_a_late_write_keeps_its_pool_and_is_reported_as_is_a_killed_mover(site):
     site.add("a")
-    [old] = site.json("tenant", "where", "a")
+    [old] = site.places("a")
     site.run("move", "a", f"{site.name}-new")
     with site.open(old) as io:
         io.write_full("straggler", b"kept")
         assert "a has 1 late write" in site.json("rebalance")["warnings"][0]
         assert io.read("straggler") == b"kept"
-    assert "late writes" in site.findings("status")
+    site.add("b")
+    site.kill_after('"state":"copying"', "move", "b", old["pool"])
+    assert {"late writes", "move"} <= site.findings("status")
 
 
 def test_no_tenant_enters_a_pool_that_a_remover_may_still_delete(site):
@@ -176,7 +179,7 @@ def test_no_tenant_enters_a_pool_that_a_remover_may_still_delete(site):
 
 def test_a_tenant_that_cannot_move_does_not_stop_the_others(site):
     site.add("a/blocked", "a/free", "a/pinned/1")
-    [old] = site.json("tenant", "where", "a/blocked")
+    [old] = site.places("a/blocked")
     site.run("tenant", "set", "a", "--class", "large")
     site.kill_after('"reason":"class"', "rebalance")
     site.run("tenant", "set", "a/pinned", "--pin", old["pool"])
@@ -188,12 +191,6 @@ def test_a_tenant_that_cannot_move_does_not_stop_the_others(site):
 
     assert [move["tenant"] for move in result["moves"]] == ["a/free"]
     assert any("a/blocked stays where it is" in note for note in result["notes"])
-
-
-def test_status_tells_of_a_mover_that_was_killed(site):
-    site.add("a")
-    site.kill_after('"state":"copying"', "move", "a", f"{site.name}-new")
-    assert "move" in site.findings("status")
 
 
 def test_the_doctor_finds_classes_that_cannot_have_a_pool(site):
