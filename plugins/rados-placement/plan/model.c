@@ -206,6 +206,8 @@ static void add_stuck_data(struct model *model)
         uint64_t bytes = pool->foreign_bytes;
         MAP_FOREACH (entry, &pool->holdings)
             bytes += ((const struct holding *)entry->value)->stuck_bytes;
+        /* A pool that only late writes keep alive is no place to drain their tenant back into. */
+        model->pools[i].closed |= bytes > 0 && residents[i] == TREE_ROOT;
         if (bytes > 0)
             add_piece(model, (struct piece){bytes, 0, residents[i], i, .fixed = true},
                       (struct piece_source){PIECE_STUCK, (uint32_t)model->problem.piece_count});

@@ -193,7 +193,7 @@ static int make_move(struct run *run, const json_t *move)
     else if (is_stuck || r == -ENOENT) /* the latter for an image that has gone meanwhile */
         note(run, "%s stays where it is: %s", path, failure());
     else
-        return fail_context(r, "moving %s to %s", path, json_text_at(move, "to"));
+        return r;
     if (is_stuck || report.leftover_total > 0)
         map_put(&rebalance->held, path, NULL);
     return 0;
