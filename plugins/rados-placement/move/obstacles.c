@@ -97,6 +97,31 @@ static int check_clone_format(rbd_image_t clone, const char *name)
     return fail(-EXDEV, "its clone %s is of format 1, and must be moved first or flattened", name);
 }
 
+/* When its parent moves, librbd lets a clone see as much of it as its oldest snapshot does. */
+static int check_clone_overlap(rbd_image_t clone, const char *name)
+{
+    AUTO_SNAPSHOTS struct snapshots snapshots = {0};
+    uint64_t size = 0, now = 0, oldest = 0;
+    int rc = snapshots_list(clone, &snapshots);
+    if (rc < 0 || snapshots.count == 0)
+        return rc;
+    rc = rbd_get_size(clone, &size);
+    if (rc == 0)
+        rc = rbd_get_overlap(clone, &now);
+    if (rc == 0)
+        rc = rbd_snap_set_by_id(clone, snapshots.items[0].id);
+    if (rc == 0)
+        rc = rbd_get_overlap(clone, &oldest);
+    if (rc < 0)
+        return fail_errno(rc, "its clone %s cannot be read", name);
+    if (now >= oldest || now == size)
+        return 0;
+    return fail(-EBUSY,
+                "its clone %s was flattened or shrunk after a snapshot, and Ceph would bring old "
+                "data back into it; remove the clone's earlier snapshots",
+                name);
+}
+
 static int check_clone(rados_t rados, const rbd_linked_image_spec_t *clone, const struct ends *ends)
 {
     if (strcmp(clone->pool_namespace, ends->from) != 0 &&
@@ -116,7 +141,9 @@ static int check_clone(rados_t rados, const rbd_linked_image_spec_t *clone, cons
     rc = image_count_holders(image);
     if (rc > 0)
         return fail(-EBUSY, "its clone %s is open", clone->image_name);
-    return rc < 0 ? rc : check_clone_format(image, clone->image_name);
+    if (rc == 0)
+        rc = check_clone_format(image, clone->image_name);
+    return rc < 0 ? rc : check_clone_overlap(image, clone->image_name);
 }
 
 static int check_clones(rados_t rados, rbd_image_t image, const struct ends *ends)

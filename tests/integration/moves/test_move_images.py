@@ -195,3 +195,19 @@ def test_images_move_into_and_out_of_an_erasure_coded_class(site, tenant, sandbo
         site.tenantry("tenant", "set", tenant.path, "--class", "none")
         tenant.move(site.b)
         tenant.assert_gone_from(coded + ".data")
+
+
+def test_a_parent_stays_if_ceph_would_bring_old_data_back_into_its_clone(site, tenant):
+    create(tenant, site.a, "base")
+    with tenant.image(site.a, "base") as image:
+        image.create_snap("gold")
+    tenant.use("clone", "base", "gold", "clone")
+    with tenant.image(site.a, "clone") as image:
+        image.create_snap("before")
+        image.resize(MIB)
+        image.resize(16 * MIB)
+
+    [left] = tenant.move(site.b, "--images", "base", expect=1)["left"]
+
+    assert "shrunk after a snapshot" in left["reason"]
+    assert content(tenant, site.a, "clone") == bytes(16 * MIB)

@@ -75,7 +75,9 @@ class Site:
         return io
 
     def is_moving(self):
-        return bool(records(self.ceph, self.name, "moves"))
+        """Whether a move is past its checks, and so would outlast its mover."""
+        return any(move["state"] != "checking"
+                   for move in records(self.ceph, self.name, "moves").values())
 
     def places(self, path):
         """As `tenant where` gives them, for a tenant that has not adopted a namespace."""
@@ -111,6 +113,7 @@ def site(sandbox, ceph):
     yield created
     for process in sandbox.processes[already_running:]:
         process.kill()
+    ceph.wait_for_latest_osdmap()
     for pool in ceph.list_pools():
         if pool.startswith(created.name):
             ceph.delete_pool(pool)
