@@ -97,29 +97,34 @@ static int check_clone_format(rbd_image_t clone, const char *name)
     return fail(-EXDEV, "its clone %s is of format 1, and must be moved first or flattened", name);
 }
 
-/* When its parent moves, librbd lets a clone see as much of it as its oldest snapshot does. */
-static int check_clone_overlap(rbd_image_t clone, const char *name)
+/*
+ * librbd mishandles a clone that sees less of its parent than its oldest snapshot does, unless it
+ * is simply smaller. Moving the clone cuts its snapshots off from the parent, and moving the parent
+ * gives the clone that snapshot's view again. Leaves `image` set to some snapshot.
+ */
+static int check_overlaps(rbd_image_t image, const char *subject)
 {
     AUTO_SNAPSHOTS struct snapshots snapshots = {0};
-    uint64_t size = 0, now = 0, oldest = 0;
-    int rc = snapshots_list(clone, &snapshots);
-    if (rc < 0 || snapshots.count == 0)
-        return rc;
-    rc = rbd_get_size(clone, &size);
-    if (rc == 0)
-        rc = rbd_get_overlap(clone, &now);
-    if (rc == 0)
-        rc = rbd_snap_set_by_id(clone, snapshots.items[0].id);
-    if (rc == 0)
-        rc = rbd_get_overlap(clone, &oldest);
-    if (rc < 0)
-        return fail_errno(rc, "its clone %s cannot be read", name);
-    if (now >= oldest || now == size)
-        return 0;
-    return fail(-EBUSY,
-                "its clone %s was flattened or shrunk after a snapshot, and Ceph would bring old "
-                "data back into it; remove the clone's earlier snapshots",
-                name);
+    uint64_t oldest = 0;
+    int rc = snapshots_list(image, &snapshots);
+
+    for (int i = 0; rc == 0 && i <= snapshots.count; i++) {
+        uint64_t size = 0, overlap = 0;
+        rc = i < snapshots.count ? rbd_snap_set_by_id(image, snapshots.items[i].id)
+                                 : rbd_snap_set(image, NULL);
+        if (rc == 0)
+            rc = rbd_get_size(image, &size);
+        if (rc == 0)
+            rc = rbd_get_overlap(image, &overlap);
+        if (i == 0)
+            oldest = overlap;
+        if (rc == 0 && overlap < oldest && overlap != size)
+            return fail(-EBUSY,
+                        "%s was flattened or shrunk after a snapshot, and Ceph would damage it; "
+                        "remove its earlier snapshots",
+                        subject);
+    }
+    return rc < 0 ? fail_errno(rc, "%s cannot be read", subject) : 0;
 }
 
 static int check_clone(rados_t rados, const rbd_linked_image_spec_t *clone, const struct ends *ends)
@@ -143,7 +148,8 @@ static int check_clone(rados_t rados, const rbd_linked_image_spec_t *clone, cons
         return fail(-EBUSY, "its clone %s is open", clone->image_name);
     if (rc == 0)
         rc = check_clone_format(image, clone->image_name);
-    return rc < 0 ? rc : check_clone_overlap(image, clone->image_name);
+    AUTO_FREE char *subject = must_format("its clone %s", clone->image_name);
+    return rc < 0 ? rc : check_overlaps(image, subject);
 }
 
 static int check_clones(rados_t rados, rbd_image_t image, const struct ends *ends)
@@ -214,5 +220,5 @@ int image_check_movable(const struct migration *migration, struct image_facts *f
         rc = check_snapshots(image, facts);
     if (rc == 0)
         rc = check_clones(rados_ioctx_get_cluster(migration->from), image, &ends);
-    return rc;
+    return rc < 0 ? rc : check_overlaps(image, "it");
 }

@@ -197,7 +197,7 @@ def test_images_move_into_and_out_of_an_erasure_coded_class(site, tenant, sandbo
         tenant.assert_gone_from(coded + ".data")
 
 
-def test_a_parent_stays_if_ceph_would_bring_old_data_back_into_its_clone(site, tenant):
+def test_a_clone_that_ceph_would_damage_stays_with_its_parent(site, tenant):
     create(tenant, site.a, "base")
     with tenant.image(site.a, "base") as image:
         image.create_snap("gold")
@@ -207,7 +207,8 @@ def test_a_parent_stays_if_ceph_would_bring_old_data_back_into_its_clone(site, t
         image.resize(MIB)
         image.resize(16 * MIB)
 
-    [left] = tenant.move(site.b, "--images", "base", expect=1)["left"]
+    left = tenant.move(site.b, expect=1)["left"]
 
-    assert "shrunk after a snapshot" in left["reason"]
+    assert ["shrunk after a snapshot" in each["reason"] for each in left] == [True, True]
+    assert content(tenant, site.a, "clone", "before") == content(tenant, site.a, "base")
     assert content(tenant, site.a, "clone") == bytes(16 * MIB)
