@@ -78,7 +78,10 @@ dockerd_remove() {
         while read -r group; do
             rmdir "$group" 2>/dev/null || { sleep 1 && rmdir "$group"; }
         done
-    if [[ ${action-} == down ]] && mountpoint -q "$SANDBOX/mounts"; then umount --lazy "$SANDBOX/mounts"; fi
+    if [[ ${action-} == down ]] && mountpoint -q "$SANDBOX/mounts"; then
+        docker-volume_remove # other drivers than the sandbox's mount there too
+        umount --lazy "$SANDBOX/mounts"
+    fi
 }
 
 docker-volume_start() { spawn_plugin docker-volume tenantry-docker; }

@@ -35,6 +35,8 @@ static const struct need {
     {EVERY, "osd", "allow rwx tag rbd *=*"},
     {EVERY, "osd", "allow rwx pool=", "tenantry catalog pool"},
     {QOS, "osd", "allow rwx pool=", "tenantry qos pools"},
+    /* librbd looks in every pool for a snapshot's clones. */
+    {PLACEMENT | DOCKER, "osd", "allow class-read object_prefix rbd_children"},
     {PLACEMENT | QOS, "mgr", "allow r"},
 
     {QOS, "mon", COMMAND("osd pool create") " with pool=", "tenantry catalog pool"},
