@@ -9,9 +9,14 @@ import pytest
 
 from harness.sandbox import Sandbox
 
+# Started first, so that no process is left with a long folder at the end.
+LONGEST = ["packages", "stripe", "docker", "repair", "moves", "qos"]
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    rank = {folder: number for number, folder in enumerate(LONGEST)}
+    items.sort(key=lambda item: rank.get(item.path.parent.name, len(rank)))
     for item in items:
         item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
 

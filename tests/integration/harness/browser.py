@@ -25,8 +25,8 @@ class Browser:
         if os.geteuid() == 0:
             flags.append("--no-sandbox")  # it does not start as root otherwise
         self.url = f"http://127.0.0.1:{port}/session"
-        self.url += "/" + self.call("POST", "", capabilities={"alwaysMatch": {
-            "goog:chromeOptions": {"binary": shutil.which("chromium"), "args": flags}}})["sessionId"]
+        wanted = {"goog:chromeOptions": {"binary": shutil.which("chromium"), "args": flags}}
+        self.url += "/" + self.call("POST", "", capabilities={"alwaysMatch": wanted})["sessionId"]
 
     def call(self, method, path, **body):
         answer = self.http.request(method, self.url + path, json=body or None, timeout=180)
@@ -41,8 +41,8 @@ class Browser:
 
     def each(self, selector, expression="node.textContent"):
         """Evaluates the expression for each `node` that the selector finds."""
-        return self.evaluate(f"[...document.querySelectorAll(arguments[0])].map(node => {expression})",
-                             selector)
+        return self.evaluate(
+            f"[...document.querySelectorAll(arguments[0])].map(node => {expression})", selector)
 
     def rows(self, section):
         """The cells of the table in the element with this id."""

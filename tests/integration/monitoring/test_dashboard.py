@@ -61,9 +61,9 @@ def test_shares_are_drawn_over_time(page, tenants_pool):
         load = Load(lambda: image.write(b"x", 0), 1, 50)
         try:
             wait_for_row(page, "shares", f"{TENANT}/<i>disk")
-            for line in "rate", "target":
-                wait_for(lambda: "L" in "".join(page.each(f"path.{line}", "node.getAttribute('d')")),
-                         f"the line of its {line}", interval=0.5)
+            for line in "path.rate", "path.target":
+                wait_for(lambda: "L" in "".join(page.each(line, "node.getAttribute('d')")), line,
+                         interval=0.5)
         finally:
             load.stop()
     assert page.each("i") == []

@@ -18,7 +18,8 @@ LIMIT = "conf_rbd_qos_iops_limit"
 def documented_command(machine):
     page = (ROOT / "docs/install.md").read_text()
     command = re.search(r"^\(umask 077; ceph auth.*?(?=\n```)", page, re.MULTILINE | re.DOTALL)[0]
-    return (re.sub(r"\s*\\?\n\s*", " ", command).replace("client.tenantry", f"client.{machine.user}")
+    return (re.sub(r"\s*\\?\n\s*", " ", command)
+            .replace("client.tenantry", f"client.{machine.user}")
             .replace('pool="tenantry"', f'pool="{machine.catalog}"'))
 
 
@@ -50,7 +51,8 @@ def test_doctor_prescribes_the_documented_key_and_only_ever_adds_to_it(sandbox, 
         return {(service, clause) for service, text in caps.items() for clause in text.split(", ")}
 
     def list_plugins(plugins):
-        machine.write("/etc/ceph/tenantry.conf", f"[client.tenantry]\ntenantry plugins = {plugins}\n")
+        machine.write("/etc/ceph/tenantry.conf",
+                      f"[client.tenantry]\ntenantry plugins = {plugins}\n")
 
     machine.configure("placement, qos, docker")
     assert machine.cures("docker", "ceph")[0] == documented_command(machine)
@@ -65,7 +67,8 @@ def test_doctor_prescribes_the_documented_key_and_only_ever_adds_to_it(sandbox, 
 
 def test_placement_and_an_application_of_libtenantry(sandbox, ceph, machine, enable):
     name, old_pool = unique("class"), unique("application")
-    enable("placement", f"tenantry placement interval = 1s\n[tenantry.pool-class.{name}]\npg num = 1")
+    enable("placement",
+           f"tenantry placement interval = 1s\n[tenantry.pool-class.{name}]\npg num = 1")
     sandbox.run("ceph", "osd", "pool", "create", old_pool, "1")
     sandbox.run("rados", "-p", old_pool, "put", "old", "-", input="data")
     refusal = machine.run("rados", *machine.options, "-p", old_pool, "get", "old", "-", expect=1)

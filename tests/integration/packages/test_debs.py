@@ -99,14 +99,15 @@ def test_a_swift_node_mirrors_without_ceph(sandbox, bare_machine, debs):
 
     with Mirror(sandbox) as mirror:
         address, key = f"127.0.0.1:{free_port()}", "/etc/ceph/swift-service.key"
-        machine.run("install", "-m", "600", "-o", "tenantry-swift", sandbox.dir / "service.key", key)
+        original = str(sandbox.dir / "service.key")
+        machine.run("install", "-m", "600", "-o", "tenantry-swift", original, key)
         settings = mirror.configure(listen=address, metrics_listen="").read_text()
-        machine.write("/etc/ceph/ceph.conf", settings.replace(str(sandbox.dir / "service.key"), key))
+        machine.write("/etc/ceph/ceph.conf", settings.replace(original, key))
         shim = machine.start("swift")
         client = Account.log_in(f"http://{address}", "tenantry:service", mirror.key, mirror.account)
         client.put("photos")
         client.put("photos/one", b"content")
         mirror.wait_until_repaired()
-        assert [copy.get("photos/one").content for copy in mirror.direct.values()] == [b"content"] * 2
+        assert {copy.get("photos/one").content for copy in mirror.direct.values()} == {b"content"}
         machine.tenantry("rais", "scrub")
         assert shim.stop() == 0

@@ -26,7 +26,8 @@ def test_the_programs_of_the_rpms_run(sandbox, ceph, rpms, tmp_path):
 
     path = unique("rpm")
     sandbox.run("tenantry", "tenant", "add", path, env=env)
-    assert sandbox.json("tenantry", "tenant", "where", path, env=env)[0]["pool"] in ceph.list_pools()
+    [place] = sandbox.json("tenantry", "tenant", "where", path, env=env)
+    assert place["pool"] in ceph.list_pools()
     sandbox.run("tenantry", "tenant", "rm", path, env=env)
     sandbox.json("tenantry", "volume", "ls", env=env)
 
