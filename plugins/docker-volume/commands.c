@@ -24,8 +24,10 @@ struct listing {
 static int add_row(const struct volume *volume, void *context)
 {
     struct listing *listing = context;
-    json_t *row =
-        json_pack("{s:s, s:o}", "name", volume->name, "created", time_to_json(volume->created));
+    if (volume->unfinished)
+        return 0;
+    json_t *row = json_pack("{s:s, s:s, s:o}", "name", volume->name, "id", volume->id, "created",
+                            time_to_json(volume->created));
     json_object_update_new(row, volume_status(listing->store, volume));
     return json_array_append_new(listing->rows, row);
 }
@@ -34,9 +36,10 @@ static void print_rows(const json_t *rows, bool trashed)
 {
     static const char *const live[] = {"name", "tenant", "pool",  "size",
                                        "used", "holder", "state", NULL};
-    static const char *const removed[] = {"name", "tenant", "created", "expires", NULL};
-    AUTO_TABLE struct table table = table_start(
-        trashed ? "VOLUME|TENANT|CREATED|EXPIRES" : "VOLUME|TENANT|POOL|>SIZE|>USED|HOLDER|STATE");
+    static const char *const removed[] = {"name", "id", "tenant", "created", "expires", NULL};
+    AUTO_TABLE struct table table =
+        table_start(trashed ? "VOLUME|ID|TENANT|CREATED|EXPIRES"
+                            : "VOLUME|TENANT|POOL|>SIZE|>USED|HOLDER|STATE");
 
     size_t i;
     const json_t *row;
@@ -191,6 +194,9 @@ static int roll_back(struct claim *claim, char *snapshot, char **kept)
     AUTO_IMAGE struct image image = {0};
     bool exists = false;
     int rc = image_open(claim->store, volume, true, &image);
+    /* librbd would go ahead, and skip every object that has not been copied yet. */
+    if (rc == 0)
+        rc = image_check_settled(image.rbd, volume);
     if (rc == 0)
         rc = image_check_unshared(image.rbd, volume);
     if (rc < 0)
@@ -201,6 +207,9 @@ static int roll_back(struct claim *claim, char *snapshot, char **kept)
     if (volume->state == VOLUME_READY) {
         *kept = dated_name(image.rbd, "before-restore-");
         rc = take_snapshot(image.rbd, volume, *kept);
+    } else {
+        /* librbd rolls the map back first, which hides newer objects from a second attempt. */
+        rc = image_rebuild_map(image.rbd);
     }
     if (rc == 0)
         rc = volume_update(claim->store, volume, mark_restoring, snapshot);
@@ -213,6 +222,8 @@ static int run_restore(struct invocation *call)
 {
     const char *name = call->operands.items[0];
     char *snapshot = call->operands.count > 1 ? call->operands.items[1] : NULL;
+    if (snapshot && flag_text(call, "trash-id"))
+        return misuse("give either a snapshot or --trash-id, not both");
     AUTO(store) *store = NULL;
     AUTO_VOLUME struct volume volume = {0};
     AUTO(claim) *claim = NULL;
@@ -223,9 +234,12 @@ static int run_restore(struct invocation *call)
 
     rc = volume_get_existing(store, name, &volume);
     if (!snapshot && rc == 0)
-        return fail(-EEXIST, "the volume %s exists; name the snapshot to go back to", name);
+        return fail(-EEXIST,
+                    "the volume %s exists; name the snapshot to go back to, or remove it to bring "
+                    "an earlier one back from the trash",
+                    name);
     if (!snapshot && rc == -ENOENT)
-        rc = volume_recover(store, name);
+        rc = volume_recover(store, name, flag_text(call, "trash-id"));
     else if (rc == 0 && (rc = claim_take(call->config, name, volume.id, &claim)) == 0)
         rc = roll_back(claim, snapshot, &kept);
     if (rc < 0)
@@ -273,5 +287,8 @@ const struct command volume_restore_command = {
     .details = "For a rollback the volume must not be mounted. What it holds is first kept as a "
                "snapshot.",
     .example = "tenantry volume restore data before-upgrade",
+    .flags =
+        (const struct flag[]){
+            {"trash-id", "ID", "which one, if the trash has several of that name"}, {0}},
     .run = run_restore,
 };

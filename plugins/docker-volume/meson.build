@@ -20,6 +20,7 @@ docker_sources = files(
   'serve/server.c',
   'volume/claim.c',
   'volume/image.c',
+  'volume/leftover.c',
   'volume/options.c',
   'volume/record.c',
   'volume/share.c',

@@ -1,6 +1,6 @@
 /*
  * One rule keeps data safe here: an image is formatted only by the very call that created it.
- * A creation that was cut short is not resumed. What it left goes to the trash, and we start again.
+ * A creation that was cut short is not resumed. What it left is removed, and we start again.
  */
 #include "plugins/docker-volume/driver/create.h"
 
@@ -8,7 +8,6 @@
 #include <sys/random.h>
 
 #include "core/base/units.h"
-#include "plugins/common/ceph/lease.h"
 #include "plugins/common/ceph/tenants.h"
 #include "plugins/common/clock.h"
 #include "plugins/common/log.h"
@@ -215,12 +214,29 @@ static int prepare_filesystem(struct creation *creation, const struct volume *vo
     return mounts_try(creation->mounts, &trial, &device, fresh);
 }
 
+static int set_image_id(struct volume *volume, void *id)
+{
+    volume->image_id = id;
+    return 0;
+}
+
+/* Before anything is written to it: whoever clears up after us must know that it is ours. */
+static int record_image(struct creation *creation, struct volume *volume)
+{
+    AUTO(tenantry) *tenant = NULL;
+    AUTO_FREE char *id = NULL;
+    rados_ioctx_t io;
+    int rc = volume_find_image(creation->store, volume, &tenant, &io, &id);
+    return rc < 0 ? rc : volume_update(creation->store, volume, set_image_id, id);
+}
+
 static int mark_ready(struct volume *volume, void *context)
 {
     const struct creation *creation = context;
     if (volume->state != VOLUME_CREATING)
         return volume_not_ready(volume);
     volume->state = VOLUME_READY;
+    volume->image_id = NULL;
     volume->fstype = creation->fstype;
     volume->grown_to = creation->options.parent ? 0 : creation->size;
     return 0;
@@ -268,6 +284,8 @@ static int create(struct creation *creation)
 
     rc = volume.adopted ? 0 : make_image(creation, tenant, &volume);
     bool someone_elses = rc == -EEXIST;
+    if (rc == 0 && !volume.adopted)
+        rc = record_image(creation, &volume);
     if (rc == 0)
         rc = complete(creation, &volume);
     if (rc == 0) {
@@ -283,8 +301,9 @@ static int create(struct creation *creation)
 }
 
 /* With the lease held, a record that is not finished belongs to a driver that has died. */
-static int create_alone(struct creation *creation)
+static int create_alone(void *context)
 {
+    struct creation *creation = context;
     AUTO_VOLUME struct volume existing = {0};
     int rc = volume_get(creation->store, creation->name, &existing);
     if (rc == 0 && volume_exists(&existing))
@@ -309,16 +328,5 @@ int volume_create(struct store *store, struct mounts *mounts, const char *name,
         return rc;
 
     AUTO_FREE char *lease_name = must_format("volume-creation.%s", name);
-    AUTO(lease) *lease = NULL;
-    rc = lease_open(store->cluster, lease_name,
-                    config_number(settings(&creation), "tenantry lease time"), &lease);
-    if (rc < 0)
-        return rc;
-    for (double deadline = clock_now() + RIVAL_PATIENCE;
-         (rc = lease_acquire(lease)) == -EBUSY && clock_now() < deadline;)
-        clock_sleep(0.2);
-    if (rc == 0)
-        rc = create_alone(&creation);
-    lease_discard(lease);
-    return rc;
+    return store_run_alone(store, lease_name, RIVAL_PATIENCE, create_alone, &creation);
 }

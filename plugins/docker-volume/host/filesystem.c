@@ -4,18 +4,23 @@
 #include <blkid.h>
 #include <dirent.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/mount.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
 
+#include "plugins/common/clock.h"
 #include "plugins/common/files.h"
 #include "plugins/common/process.h"
 
 enum {
     MOUNTINFO_MAX = 256 << 20
 };
+
+static const double THAW_PATIENCE = 20;
 
 int filesystem_format(const char *device, const char *fstype)
 {
@@ -96,12 +101,32 @@ int filesystem_mount(const char *device, const char *mountpoint, const struct vo
     return rc;
 }
 
+/* A lock on the folder above, which is on the host's own disk. */
+int filesystem_pin(const char *mountpoint, double patience)
+{
+    AUTO_FREE char *copy = must_copy(mountpoint);
+    int folder = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    if (folder < 0)
+        return fail_errno(-errno, "cannot open the folder of %s", mountpoint);
+    for (double deadline = clock_now() + patience; flock(folder, LOCK_EX | LOCK_NB) < 0;
+         clock_sleep(0.01)) {
+        if (clock_now() > deadline) {
+            close(folder);
+            return fail(-EBUSY, "%s is being frozen, grown or unmounted", mountpoint);
+        }
+    }
+    return folder;
+}
+
 /*
  * Removing the folder also detaches the copies of this mount that other namespaces inherited, and
  * leaves nowhere on the host's own disk for a latecomer to write to.
  */
 int filesystem_unmount(const char *mountpoint, bool lazily)
 {
+    AUTO_CLOSE int pin = filesystem_pin(mountpoint, THAW_PATIENCE);
+    if (pin < 0)
+        return pin;
     if (filesystem_device(mountpoint) && umount2(mountpoint, lazily ? MNT_DETACH : 0) < 0)
         return fail_errno(-errno, "cannot unmount %s", mountpoint);
     rmdir(mountpoint);

@@ -12,6 +12,7 @@
 #include <stdatomic.h>
 #include <string.h>
 
+#include "core/base/text.h"
 #include "plugins/common/lock.h"
 #include "plugins/common/log.h"
 
@@ -19,6 +20,7 @@ enum {
     BLOCK_SIZE = 4096,
     REQUEST_MAX = 1 << 20,
     IN_FLIGHT_MAX = 256,
+    OPTIONS_MAX = 512, /* librbd has about a hundred */
 };
 
 struct disk {
@@ -29,6 +31,7 @@ struct disk {
     pthread_mutex_t lock; /* guards the rest */
     pthread_cond_t changed;
     rbd_image_t image; /* NULL during a pause */
+    bool copied_by_librbd;
     unsigned borrowers;
 };
 
@@ -44,7 +47,7 @@ struct request {
     fuse_req_t fuse;
     enum operation operation;
     size_t length;
-    char data[]; /* of a read */
+    char data[]; /* of a read, or of a write that librbd does not copy */
 };
 
 rbd_image_t disk_borrow(struct disk *disk)
@@ -76,10 +79,28 @@ void disk_pause(struct disk *disk)
     wait_until_idle(disk);
 }
 
+/* FUSE reuses its buffer at once. The server asks librbd to copy, but a pool or image overrules. */
+static bool librbd_copies_writes(rbd_image_t image)
+{
+    rbd_config_option_t options[OPTIONS_MAX];
+    int count = OPTIONS_MAX;
+    if (rbd_config_image_list(image, options, &count) < 0)
+        return false;
+    bool copies = false;
+    for (int i = 0; i < count; i++)
+        if (text_equal(options[i].name, "rbd_disable_zero_copy_writes"))
+            copies = options[i].source == RBD_CONFIG_SOURCE_CONFIG &&
+                     text_equal(options[i].value, "true");
+    rbd_config_image_list_cleanup(options, count);
+    return copies;
+}
+
 void disk_resume(struct disk *disk, rbd_image_t image)
 {
+    bool copied = librbd_copies_writes(image);
     HOLD(&disk->lock);
     disk->image = image;
+    disk->copied_by_librbd = copied;
     pthread_cond_broadcast(&disk->changed);
 }
 
@@ -133,13 +154,17 @@ static void submit(fuse_req_t fuse, enum operation operation, off_t offset, size
                    const char *data)
 {
     struct disk *disk = fuse_req_userdata(fuse);
+    rbd_image_t image = disk_borrow(disk);
+    bool copy = data && !disk->copied_by_librbd;
     struct request *request =
-        must_resize(NULL, sizeof *request + (operation == DISK_READ ? length : 0), 1);
+        must_resize(NULL, sizeof *request + (operation == DISK_READ || copy ? length : 0), 1);
     *request = (struct request){disk, fuse, operation, length};
+    if (copy)
+        data = memcpy(request->data, data, length);
 
     rbd_completion_t completion;
     rbd_aio_create_completion(request, on_completion, &completion);
-    int rc = start(disk_borrow(disk), request, (uint64_t)offset, data, completion);
+    int rc = start(image, request, (uint64_t)offset, data, completion);
     if (rc < 0) {
         rbd_aio_release(completion);
         finish(request, rc);

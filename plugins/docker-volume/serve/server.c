@@ -16,6 +16,7 @@
 
 #include "core/base/units.h"
 #include "plugins/common/clock.h"
+#include "plugins/common/files.h"
 #include "plugins/common/lock.h"
 #include "plugins/common/log.h"
 #include "plugins/common/process.h"
@@ -36,6 +37,7 @@ struct server {
     uint64_t quiesce_watch;
     uint64_t fitted; /* the image size that growing was last tried for */
     double frozen_at;
+    int pin; /* while it is frozen */
 
     pthread_mutex_t lock; /* for waking this thread */
     pthread_cond_t wakeup;
@@ -104,17 +106,28 @@ static int yield_image(void *argument)
     return 0;
 }
 
+static int freeze(struct server *server)
+{
+    int pin = filesystem_pin(server->mountpoint, FREEZE_MAX);
+    if (pin < 0)
+        return pin;
+    bool mounted = filesystem_device(server->mountpoint);
+    int rc = mounted ? filesystem_freeze(server->mountpoint, true) : 0;
+    if (rc == 0 && mounted) {
+        server->pin = pin;
+        server->frozen_at = clock_now();
+    } else {
+        close(pin);
+    }
+    return rc;
+}
+
 static void follow_snapshots(struct server *server)
 {
     if (atomic_exchange(&server->snapshot_waiting, false)) {
-        int rc = 0;
-        if (!server->frozen_at && filesystem_device(server->mountpoint)) {
-            rc = filesystem_freeze(server->mountpoint, true);
-            if (rc < 0)
-                log_error("cannot freeze the volume %s: %s", server->name, failure());
-            else
-                server->frozen_at = clock_now();
-        }
+        int rc = server->frozen_at ? 0 : freeze(server);
+        if (rc < 0)
+            log_error("cannot freeze the volume %s: %s", server->name, failure());
         rbd_quiesce_complete(disk_borrow(server->disk), server->quiesce_watch, rc);
         disk_return(server->disk);
     }
@@ -122,6 +135,7 @@ static void follow_snapshots(struct server *server)
         (!server->want_frozen || clock_now() > server->frozen_at + FREEZE_MAX)) {
         if (filesystem_freeze(server->mountpoint, false) < 0)
             log_error("cannot thaw the volume %s: %s", server->name, failure());
+        close(server->pin);
         server->frozen_at = 0;
     }
 }
@@ -167,7 +181,8 @@ static void follow_growth(struct server *server)
     if (growth.size <= server->fitted || volume->read_only || server->frozen_at ||
         volume->state != VOLUME_READY)
         return;
-    dev_t device = filesystem_device(server->mountpoint);
+    AUTO_CLOSE int pin = filesystem_pin(server->mountpoint, 0);
+    dev_t device = pin < 0 ? 0 : filesystem_device(server->mountpoint);
     if (!device)
         return;
 
@@ -195,7 +210,7 @@ static void supervise(struct server *server)
 {
     while (!server->done) {
         if (disk_fenced(server->disk) || claim_keep(server->claim) == -ESHUTDOWN)
-            give_up(server, "another host has taken it over, and Ceph has blocklisted this one");
+            give_up(server, "another host has taken it over, or Ceph has blocklisted this one");
         follow_snapshots(server);
         follow_growth(server);
 
@@ -250,9 +265,9 @@ static int claim_and_serve(struct invocation *call, struct background *backgroun
 
     rados_t rados = claim->store->cluster->rados;
     rados_conf_set(rados, "rbd_cache", "false");
-    rados_conf_set(rados, "rbd_disable_zero_copy_writes", "true"); /* FUSE reuses its buffer */
     /* In a move this process copies the image, and a write waits behind what is in flight. */
     rados_conf_set(rados, "rbd_concurrent_management_ops", "2");
+    rados_conf_set(rados, "rbd_disable_zero_copy_writes", "true"); /* see disk.c */
 
     AUTO(disk) *disk = NULL;
     AUTO(tenantry) *tenant = NULL;

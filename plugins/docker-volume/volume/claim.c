@@ -159,9 +159,23 @@ int claim_take(const struct config *config, const char *name, const char *id, st
     return 0;
 }
 
+/* An operator may have cleared the blocklist while this host slept. The record still tells. */
+static int check_not_replaced(struct claim *claim)
+{
+    if (lease_held(claim->lease) && claim->watch && rados_watch_check(claim->io, claim->watch) >= 0)
+        return 0;
+    AUTO_VOLUME struct volume current = {0};
+    int rc = volume_get(claim->store, claim->volume.name, &current);
+    if (rc == 0 && !text_equal(current.holder_address, claim->address))
+        return fail(-ESHUTDOWN, "the volume %s has been taken over", current.name);
+    return rc;
+}
+
 int claim_keep(struct claim *claim)
 {
-    int rc = listen_for_pings(claim);
+    int rc = check_not_replaced(claim);
+    if (rc == 0)
+        rc = listen_for_pings(claim);
     return rc < 0 ? rc : lease_acquire(claim->lease);
 }
 

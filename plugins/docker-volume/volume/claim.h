@@ -7,7 +7,6 @@
  */
 #pragma once
 
-#include "plugins/common/ceph/lease.h"
 #include "plugins/docker-volume/volume/record.h"
 
 struct claim {
@@ -27,7 +26,7 @@ struct claim {
  * not, waits for its lease to run out, and fences it.
  */
 int claim_take(const struct config *config, const char *name, const char *id, struct claim **claim);
-/* Call this every second or so. -ESHUTDOWN once the claim has been fenced; other errors pass. */
+/* Call this every second or so. -ESHUTDOWN once another has taken over; other errors pass. */
 int claim_keep(struct claim *claim);
 /* Close the image first: from here on nobody would fence this connection. */
 void claim_release(struct claim *claim);

@@ -102,6 +102,32 @@ int image_grow(rbd_image_t image, uint64_t size)
     return rc < 0 ? fail_errno(rc, "cannot grow the image to %s", format_size(size).text) : 0;
 }
 
+int image_rebuild_map(rbd_image_t image)
+{
+    uint64_t features = 0;
+    int rc = rbd_get_features(image, &features);
+    if (rc == 0 && features & RBD_FEATURE_OBJECT_MAP)
+        rc = rbd_rebuild_object_map(image, ignore_progress, NULL);
+    return rc < 0 ? fail_errno(rc, "cannot rebuild the image's object map") : 0;
+}
+
+static int add_extent(uint64_t offset, size_t length, int exists, void *used)
+{
+    (void)offset;
+    *(uint64_t *)used += exists ? length : 0;
+    return 0;
+}
+
+int image_usage(rbd_image_t image, uint64_t *used)
+{
+    uint64_t size = 0;
+    *used = 0;
+    int rc = rbd_get_size(image, &size);
+    if (rc == 0)
+        rc = rbd_diff_iterate2(image, NULL, 0, size, false, true, add_extent, used);
+    return rc < 0 ? fail_errno(rc, "cannot measure the image") : 0;
+}
+
 int image_snapshots(rbd_image_t image, struct strings *names)
 {
     AUTO_FREE rbd_snap_info_t *snapshots = NULL;
@@ -123,11 +149,18 @@ int image_snapshots(rbd_image_t image, struct strings *names)
     return 0;
 }
 
-/* The mover has an image open while it migrates, and writes nothing of its own. */
 static bool is_migrating(rbd_image_t image)
 {
     uint64_t features = 0;
     return rbd_get_features(image, &features) == 0 && features & RBD_FEATURE_MIGRATING;
+}
+
+int image_check_settled(rbd_image_t image, const struct volume *volume)
+{
+    if (!is_migrating(image))
+        return 0;
+    return fail(-EBUSY, "the volume %s is being moved to another pool; try again when that is done",
+                volume->name);
 }
 
 int image_check_unshared(rbd_image_t image, const struct volume *volume)
@@ -141,10 +174,12 @@ int image_check_unshared(rbd_image_t image, const struct volume *volume)
 
         AUTO_STRINGS struct strings others = {0};
         for (size_t i = 0; i < count; i++)
-            if (!text_ends_with(volume->holder_address, watchers[i].addr))
+            if (!text_ends_with(volume->holder_address, watchers[i].addr) &&
+                !strings_contain(&others, watchers[i].addr))
                 strings_add(&others, watchers[i].addr);
         rbd_watchers_list_cleanup(watchers, count);
 
+        /* The mover watches an image more than once while it migrates, and changes no data. */
         if (others.count <= is_migrating(image))
             return 0;
         if (clock_now() > deadline)

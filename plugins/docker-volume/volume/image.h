@@ -39,6 +39,9 @@ void image_close(struct image *image);
 /* Never shrinks it, even if another client has made it larger meanwhile. */
 int image_grow(rbd_image_t image, uint64_t size);
 
+/* The bytes in the image's own objects. Without fast-diff this asks about each object. */
+int image_usage(rbd_image_t image, uint64_t *used);
+
 /* Appends the names of the image's snapshots, oldest first. */
 int image_snapshots(rbd_image_t image, struct strings *names);
 
@@ -47,3 +50,8 @@ int image_snapshots(rbd_image_t image, struct strings *names);
  * that only looks a few seconds to leave.
  */
 int image_check_unshared(rbd_image_t image, const struct volume *volume);
+/* -EBUSY while the image is on its way to another pool. */
+int image_check_settled(rbd_image_t image, const struct volume *volume);
+
+/* Mends the image's object map, if it has one. */
+int image_rebuild_map(rbd_image_t image);

@@ -48,6 +48,8 @@ static json_t *encode(const struct volume *v)
         "created", (json_int_t)v->created, "grown_to", (json_int_t)v->grown_to, "snapshot",
         v->snapshot, "holder", v->holder, "holder_address", v->holder_address, "image_id",
         v->image_id, "expires", (json_int_t)v->expires);
+    if (v->unfinished)
+        json_object_set_new(record, "unfinished", json_true());
     if (v->grow_error)
         json_object_set_new(record, "grow_error", json_from_text(v->grow_error));
     return record;
@@ -78,6 +80,7 @@ static int decode(json_t *record, const char *key, struct volume *volume)
         .holder_address = json_text_at(record, "holder_address"),
         .image_id = json_text_at(record, "image_id"),
         .expires = json_count_at(record, "expires"),
+        .unfinished = json_is_true(json_object_get(record, "unfinished")),
     };
     while (v.state < COUNT_OF(state_names) &&
            !text_equal(state_names[v.state], json_text_at(record, "state")))
@@ -103,8 +106,12 @@ int store_open(const struct config *config, bool bounded_io, struct store **resu
     AUTO(store) *store = NEW(struct store);
     store->config = config;
     int rc = cluster_connect(config, bounded_io, &store->cluster);
-    if (rc == 0)
-        rc = catalog_open(store->cluster, NULL, VOLUMES_BOOK, &store->book);
+    if (rc < 0)
+        return rc;
+    /* A timeout from ceph.conf would turn an outage into failed writes, which may yet land. */
+    if (!bounded_io)
+        rados_conf_set(store->cluster->rados, "rados_osd_op_timeout", "0");
+    rc = catalog_open(store->cluster, NULL, VOLUMES_BOOK, &store->book);
     if (rc == 0)
         *result = TAKE(store);
     return rc;
@@ -117,6 +124,23 @@ void store_close(struct store *store)
     catalog_close(store->book);
     cluster_close(store->cluster);
     free(store);
+}
+
+int store_run_alone(struct store *store, const char *name, double patience,
+                    int (*work)(void *context), void *context)
+{
+    AUTO(lease) *lease = NULL;
+    int rc = lease_open(store->cluster, name,
+                        config_number(config_main(store->config), "tenantry lease time"), &lease);
+    if (rc < 0)
+        return rc;
+    for (double deadline = clock_now() + patience;
+         (rc = lease_acquire(lease)) == -EBUSY && clock_now() < deadline;)
+        clock_sleep(0.2);
+    if (rc == 0)
+        rc = work(context);
+    lease_discard(lease);
+    return rc;
 }
 
 static int no_such_volume(const char *name)

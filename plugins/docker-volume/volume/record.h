@@ -5,6 +5,7 @@
 #pragma once
 
 #include "plugins/common/ceph/catalog.h"
+#include "plugins/common/ceph/lease.h"
 
 #define VOLUMES_BOOK "volumes"
 
@@ -39,8 +40,9 @@ struct volume {
     const char *holder;         /* a host's name, or NULL */
     const char *holder_address; /* of its connection to Ceph: what a successor blocklists */
 
-    const char *image_id; /* set once removal starts */
+    const char *image_id; /* set during creation and from removal on; a move changes the real one */
     uint64_t expires;     /* when the trash may be emptied of it */
+    bool unfinished;      /* it was removed before it was ever ready */
 
     json_t *record;
 };
@@ -65,6 +67,10 @@ struct store {
 int store_open(const struct config *config, bool bounded_io, struct store **store);
 void store_close(struct store *store);
 DEFINE_AUTO(store, store_close)
+
+/* Runs `work` under the lease `name`. -EBUSY if a rival keeps that for `patience` seconds. */
+int store_run_alone(struct store *store, const char *name, double patience,
+                    int (*work)(void *context), void *context);
 
 /* Replaces `*volume`, which is zeroed or a volume. -ENOENT if there is no record. */
 int volume_get(struct store *store, const char *name, struct volume *volume);

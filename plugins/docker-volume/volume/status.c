@@ -17,13 +17,6 @@ json_t *time_to_json(uint64_t seconds)
     return json_string(text);
 }
 
-static int add_extent(uint64_t offset, size_t length, int exists, void *used)
-{
-    (void)offset;
-    *(uint64_t *)used += exists ? length : 0;
-    return 0;
-}
-
 static int add_image(struct store *store, const struct volume *volume, json_t *status)
 {
     AUTO_FREE char *tenant = NULL;
@@ -42,8 +35,7 @@ static int add_image(struct store *store, const struct volume *volume, json_t *s
 
     /* Without fast-diff this would ask about every object, on every start of a container. */
     rbd_get_features(image.rbd, &features);
-    if (features & RBD_FEATURE_FAST_DIFF &&
-        rbd_diff_iterate2(image.rbd, NULL, 0, size, false, true, add_extent, &used) == 0)
+    if (features & RBD_FEATURE_FAST_DIFF && image_usage(image.rbd, &used) == 0)
         json_object_set_new(status, "used", json_integer((json_int_t)used));
 
     AUTO_STRINGS struct strings names = {0};

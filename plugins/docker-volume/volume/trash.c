@@ -6,11 +6,15 @@
 
 #include <math.h>
 
+#include "plugins/common/ceph/image_header.h"
 #include "plugins/common/clock.h"
 #include "plugins/common/daemon.h"
 #include "plugins/common/log.h"
 #include "plugins/docker-volume/volume/claim.h"
 #include "plugins/docker-volume/volume/image.h"
+#include "plugins/docker-volume/volume/leftover.h"
+
+static const double RIVAL_PATIENCE = 30;
 
 struct removal {
     char image_id[128];
@@ -20,6 +24,7 @@ struct removal {
 static int mark_removing(struct volume *volume, void *context)
 {
     const struct removal *removal = context;
+    volume->unfinished = volume->state == VOLUME_CREATING;
     volume->state = VOLUME_REMOVING;
     volume->image_id = removal->image_id;
     volume->expires = removal->expires;
@@ -44,38 +49,97 @@ static int mark_recovered(struct volume *volume, void *context)
     return 0;
 }
 
+struct search {
+    struct store *store;
+    const struct volume *volume;
+    rados_ioctx_t io; /* of the pool whose trash has the image, or NULL */
+    time_t expires;
+};
+
+/* A migration also keeps its source in the trash, under the id that the image had before. */
+static int look_in_trash(rados_ioctx_t io, void *context)
+{
+    struct search *search = context;
+    rbd_trash_image_info_t info;
+    int rc = rbd_trash_get(io, search->volume->image_id, &info);
+    if (rc < 0)
+        return rc == -ENOENT ? 0 : rc;
+    if (info.source != RBD_TRASH_IMAGE_SOURCE_MIGRATION)
+        search->io = io;
+    search->expires = info.deferment_end_time;
+    rbd_trash_get_cleanup(&info);
+    return search->io != NULL;
+}
+
+static int find_in_trash(tenantry_t **tenant, struct search *search)
+{
+    int rc = volume_open_tenant(search->store, search->volume, tenant);
+    if (rc < 0)
+        return rc;
+    rc = tenantry_each_pool(*tenant, look_in_trash, search);
+    return rc < 0 ? fail_errno(rc, "cannot read the trash of %s", search->volume->tenant) : 0;
+}
+
+/* What a failed creation left was never anybody's volume, so it need not be kept. */
 static double trash_time(const struct claim *claim)
 {
+    if (claim->volume.unfinished || claim->volume.state == VOLUME_CREATING)
+        return 0;
     return ceil(config_number(config_main(claim->store->config), "tenantry docker trash time"));
 }
 
 static int begin_removal(struct claim *claim)
 {
     struct volume *volume = &claim->volume;
+    bool unfinished = volume->state == VOLUME_CREATING;
     struct removal removal = {.expires = (uint64_t)ceil(clock_wall() + trash_time(claim))};
     AUTO_IMAGE struct image image = {0};
     int rc = image_open(claim->store, volume, true, &image);
-    if (rc == 0)
-        rc = image_check_unshared(image.rbd, volume);
+    if (rc == -ENOENT && unfinished && image.tenant) {
+        rc = leftover_remove_name(image.tenant, volume->image);
+        return rc < 0 ? rc : -ENOENT;
+    }
     if (rc == 0 && (rc = rbd_get_id(image.rbd, removal.image_id, sizeof removal.image_id)) < 0)
         rc = fail_errno(rc, "cannot read the id of the image %s", volume->image);
+    if (rc == 0)
+        rc = image_check_settled(image.rbd, volume);
+
+    /* If it is known to be a leftover, whoever seems to have it open is the creator that died. */
+    if (rc == 0 && !(unfinished && text_equal(removal.image_id, volume->image_id))) {
+        rc = unfinished ? leftover_check_blank(image.rbd) : 0;
+        if (rc == 0)
+            rc = image_check_unshared(image.rbd, volume);
+    }
     return rc < 0 ? rc : volume_update(claim->store, volume, mark_removing, &removal);
 }
 
-/* Does not open the image, which an interrupted attempt may have left half in the trash. */
+/*
+ * Does not open the image, which an interrupted attempt may have left half in the trash: librbd
+ * finishes that when it is asked again. -ESTALE if placement has got to the image first.
+ */
 static int move_to_trash(struct claim *claim)
 {
     const struct volume *volume = &claim->volume;
     AUTO(tenantry) *tenant = NULL;
     AUTO_FREE char *id = NULL;
-    rados_ioctx_t io;
-    int rc = volume_find_image(claim->store, volume, &tenant, &io, &id);
-    if (rc < 0 || !text_equal(id, volume->image_id)) /* then its name has been used again */
+    rados_ioctx_t io = NULL;
+    struct search search = {claim->store, volume};
+    int rc = find_in_trash(&tenant, &search);
+    if (rc == 0)
+        rc = from_library(tenantry_image_locate(tenant, volume->image, &io));
+    if (rc == 0)
+        rc = image_find_id(io, volume->image, &id);
+    if (rc < 0 && (rc != -ENOENT || !search.io))
         return rc;
-    rc = rbd_trash_move(io, volume->image, (uint64_t)trash_time(claim));
-    if (rc < 0)
-        return fail_errno(rc == -ENOENT ? -EAGAIN : rc, "cannot move the image %s to the trash%s",
-                          volume->image, rc == -EBUSY ? " (is its tenant being moved?)" : "");
+    if (id && !text_equal(id, volume->image_id))
+        return search.io ? 0 /* its name has been used again */
+                         : fail(-ESTALE, "the volume %s was moved meanwhile; remove it again",
+                                volume->name);
+
+    rc = rbd_trash_move(id ? io : search.io, volume->image, (uint64_t)trash_time(claim));
+    if (rc < 0 && (rc != -ENOENT || id))
+        return fail_errno(rc == -ENOENT ? -EAGAIN : rc, "cannot move the image %s to the trash",
+                          volume->image);
     return 0;
 }
 
@@ -86,8 +150,10 @@ static int trash_image(struct claim *claim)
     if (rc < 0)
         return rc;
     rc = move_to_trash(claim);
-    /* librbd refuses with this code before it changes anything. */
-    if (rc == -EBUSY && was_usable)
+    if (rc == -ESTALE && claim->volume.unfinished)
+        return 0;
+    /* With these codes, nothing has been changed. */
+    if (rc == -ESTALE || (rc == -EBUSY && was_usable))
         volume_update(claim->store, &claim->volume, mark_recovered, NULL);
     return rc;
 }
@@ -95,9 +161,14 @@ static int trash_image(struct claim *claim)
 int volume_remove(struct store *store, const struct volume *volume)
 {
     AUTO(claim) *claim = NULL;
-    int rc = claim_take(store->config, volume->name, volume->id, &claim);
+    int rc;
+    /* Any host's sweep may be finishing the same removal just now. */
+    for (double deadline = clock_now() + RIVAL_PATIENCE;
+         (rc = claim_take(store->config, volume->name, volume->id, &claim)) == -EBUSY &&
+         volume->state == VOLUME_REMOVING && clock_now() < deadline;)
+        clock_sleep(0.2);
     if (rc < 0)
-        return rc;
+        return rc == -ENOENT ? 0 : rc;
     if (claim->volume.state != volume->state)
         return fail(-EBUSY, "the volume %s changed meanwhile; try again", volume->name);
 
@@ -109,43 +180,11 @@ int volume_remove(struct store *store, const struct volume *volume)
     return volume_update(claim->store, &claim->volume, mark_trashed, NULL);
 }
 
-struct search {
-    const struct volume *volume;
-    rados_ioctx_t io; /* of the pool whose trash has the image, or NULL */
-    time_t expires;
-};
-
-static int look_in_trash(rados_ioctx_t io, void *context)
+/* Keeps a purge, which starts with the snapshots, apart from a recovery and from other purges. */
+static int run_alone(struct search *search, double patience, int (*work)(void *search))
 {
-    struct search *search = context;
-    rbd_trash_image_info_t info;
-    int rc = rbd_trash_get(io, search->volume->image_id, &info);
-    if (rc < 0)
-        return rc == -ENOENT ? 0 : rc;
-    search->io = io;
-    search->expires = info.deferment_end_time;
-    rbd_trash_get_cleanup(&info);
-    return 1;
-}
-
-static int find_in_trash(struct store *store, tenantry_t **tenant, struct search *search)
-{
-    int rc = volume_open_tenant(store, search->volume, tenant);
-    if (rc < 0)
-        return rc;
-    rc = tenantry_each_pool(*tenant, look_in_trash, search);
-    return rc < 0 ? fail_errno(rc, "cannot read the trash of %s", search->volume->tenant) : 0;
-}
-
-static int keep_newest(const struct volume *volume, void *context)
-{
-    struct volume *newest = context;
-    if (text_equal(volume->name, newest->name) && volume->created >= newest->created) {
-        json_incref(volume->record);
-        volume_clear(newest);
-        *newest = *volume;
-    }
-    return 0;
+    AUTO_FREE char *lease_name = must_format("volume-trash.%s", search->volume->id);
+    return store_run_alone(search->store, lease_name, patience, work, search);
 }
 
 /* After a recovery that was cut short, the image is already out of the trash. */
@@ -161,30 +200,70 @@ static int check_recovered(struct store *store, const struct volume *volume)
     return rc;
 }
 
-int volume_recover(struct store *store, const char *name)
+/* A recovery that was cut short may have given the image its name, and left it in the trash too. */
+static bool has_its_name(const struct search *search)
 {
-    AUTO_VOLUME struct volume volume = {.name = name};
-    int rc = volumes_each(store, true, keep_newest, &volume);
-    if (rc == 0 && !volume.id)
-        return fail(-ENOENT, "there is no volume named %s in the trash", name);
+    AUTO_FREE char *id = NULL;
+    return image_find_id(search->io, search->volume->image, &id) == 0 &&
+           text_equal(id, search->volume->image_id);
+}
 
+static int recover(void *context)
+{
+    struct search *search = context;
+    const struct volume *volume = search->volume;
     AUTO(tenantry) *tenant = NULL;
-    struct search search = {.volume = &volume};
-    if (rc == 0)
-        rc = find_in_trash(store, &tenant, &search);
+    int rc = find_in_trash(&tenant, search);
     if (rc < 0)
         return rc;
 
     rados_ioctx_t taken;
-    if (!search.io)
-        rc = check_recovered(store, &volume);
-    else if (tenantry_image_locate(tenant, volume.image, &taken) == 0)
-        rc = fail(-EEXIST, "the tenant has another image named %s", volume.image);
-    else if ((rc = rbd_trash_restore(search.io, volume.image_id, volume.image)) < 0)
-        rc = fail_errno(rc, "cannot take the image %s out of the trash", volume.image);
-    return rc < 0 ? rc : volume_update(store, &volume, mark_recovered, NULL);
+    if (!search->io)
+        rc = check_recovered(search->store, volume);
+    else if (tenantry_image_locate(tenant, volume->image, &taken) == 0 && !has_its_name(search))
+        rc = fail(-EEXIST, "the tenant has another image named %s", volume->image);
+    else if ((rc = rbd_trash_restore(search->io, volume->image_id, volume->image)) < 0)
+        rc = fail_errno(rc, "cannot take the image %s out of the trash", volume->image);
+
+    AUTO_VOLUME struct volume recovered = *volume;
+    json_incref(recovered.record);
+    return rc < 0 ? rc : volume_update(search->store, &recovered, mark_recovered, NULL);
 }
 
+struct choice {
+    const char *name, *id;
+    struct volume chosen;
+};
+
+/* Never guesses: the newest is often an empty one that `docker run` made after the mistake. */
+static int choose(const struct volume *volume, void *context)
+{
+    struct choice *choice = context;
+    if (volume->unfinished || !text_equal(volume->name, choice->name) ||
+        (choice->id && !text_equal(volume->id, choice->id)))
+        return 0;
+    if (choice->chosen.record)
+        return fail(-ENOTUNIQ,
+                    "the trash has several volumes named %s; choose one of \"tenantry volume ls "
+                    "--trash\" with --trash-id",
+                    volume->name);
+    choice->chosen = *volume;
+    json_incref(volume->record);
+    return 0;
+}
+
+int volume_recover(struct store *store, const char *name, const char *id)
+{
+    struct choice choice = {name, id};
+    int rc = volumes_each(store, true, choose, &choice);
+    AUTO_VOLUME struct volume volume = choice.chosen;
+    if (rc == 0 && !volume.record)
+        return fail(-ENOENT, "there is no volume named %s in the trash%s", name,
+                    id ? " with that id" : "");
+    return rc < 0 ? rc : run_alone(&(struct search){store, &volume}, RIVAL_PATIENCE, recover);
+}
+
+/* An image that clones keep in the trash can still be recovered, so it keeps its snapshots. */
 static int remove_snapshots(const struct search *search)
 {
     rbd_image_t image;
@@ -193,32 +272,40 @@ static int remove_snapshots(const struct search *search)
         return rc == -ENOENT ? 0 : rc; /* an earlier attempt got as far as the header */
 
     AUTO_STRINGS struct strings names = {0};
-    rc = image_snapshots(image, &names);
+    rbd_linked_image_spec_t none;
+    rc = rbd_list_children3(image, &none, &(size_t){0});
+    if (rc == 0)
+        rc = image_snapshots(image, &names);
     for (size_t i = 0; rc == 0 && i < names.count; i++)
         rc = rbd_snap_remove(image, names.items[i]);
     rbd_close(image);
     return rc;
 }
 
-static int purge(struct store *store, const struct volume *volume)
+static int purge(void *context)
 {
+    struct search *search = context;
+    const struct volume *volume = search->volume;
     AUTO(tenantry) *tenant = NULL;
-    struct search search = {.volume = volume};
-    int rc = find_in_trash(store, &tenant, &search);
+    int rc = find_in_trash(&tenant, search);
     if (rc < 0 && rc != -ENOENT)
         return rc;
 
-    if (search.io) {
-        if ((double)search.expires + 1 > clock_wall())
+    if (search->io) {
+        if ((double)search->expires + 1 > clock_wall() || has_its_name(search))
             return 0;
-        rc = remove_snapshots(&search);
+        rc = remove_snapshots(search);
+        if (rc == -ERANGE) {
+            log_debug("the volume %s stays in the trash for its clones", volume->name);
+            return 0;
+        }
         if (rc == 0)
-            rc = rbd_trash_remove(search.io, volume->image_id, false);
+            rc = rbd_trash_remove(search->io, volume->image_id, false);
         if (rc < 0)
-            return fail_errno(rc, "its image stays in the trash (are there clones of it?)");
+            return fail_errno(rc, "its image stays in the trash");
         log_info("deleted the volume %s, whose time in the trash was up", volume->name);
     }
-    return volume_forget(store, volume);
+    return volume_forget(search->store, volume);
 }
 
 static int sweep_one(const struct volume *volume, void *context)
@@ -227,7 +314,7 @@ static int sweep_one(const struct volume *volume, void *context)
     if (volume->state == VOLUME_REMOVING)
         rc = volume_remove(context, volume);
     else if (volume->state == VOLUME_TRASHED && (double)volume->expires < clock_wall())
-        rc = purge(context, volume);
+        rc = run_alone(&(struct search){context, volume}, 0, purge);
     if (rc < 0)
         log_warning("cannot finish removing the volume %s: %s", volume->name, failure());
     return daemon_stopping();

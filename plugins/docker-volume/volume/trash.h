@@ -10,8 +10,8 @@
  */
 int volume_remove(struct store *store, const struct volume *volume);
 
-/* Brings back the most recently removed volume of this name. */
-int volume_recover(struct store *store, const char *name);
+/* Brings back a removed volume. `id` may be NULL if the trash has only one of this name. */
+int volume_recover(struct store *store, const char *name, const char *id);
 
 /* Finishes removals that were cut short, and deletes volumes whose time is up. Logs what fails. */
 void trash_sweep(struct store *store);
