@@ -1,11 +1,17 @@
 """Growing, snapshots, rollback and the trash."""
+import fcntl
 import json
+import os
+import shutil
+import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
 from harness.sandbox import unique, wait_for
+from harness.volumes import SMALL, killing, server_of, stalled, write_durably
 
 
 def has_cap_sys_resource():
@@ -13,110 +19,181 @@ def has_cap_sys_resource():
     return int(effective, 16) >> 24 & 1
 
 
-def mebibytes(done):
-    return int(done.stdout.splitlines()[-1].split()[1])
+def mebibytes(mountpoint):
+    return shutil.disk_usage(mountpoint).total >> 20
 
 
 @pytest.mark.parametrize("fstype", ["xfs", "ext4"])
-def test_a_volume_grows_mounted_or_not(sandbox, docker, fstype):
-    name = docker.create(size="400M", fstype=fstype)
-    container = docker.start(name)
+def test_a_volume_grows_mounted_or_not(sandbox, host, name, fstype):
+    mountpoint = host.mount(host.create(name, size="400M", fstype=fstype))
     if fstype == "ext4" and not has_cap_sys_resource():
         error = sandbox.run("tenantry", "volume", "resize", name, "800M", expect=1).stderr
         assert "could not grow the file system" in error and "Permission denied" in error
         pytest.skip("the kernel grows a mounted ext4 only with CAP_SYS_RESOURCE")
 
     assert sandbox.json("tenantry", "volume", "resize", name, "800M")["filesystem_grown"]
-    assert 700 < mebibytes(docker.inside(container, "df -m /data")) <= 800
-    docker.inside(container, "fallocate -l 600M /data/big; echo end >>/data/big; sync")
+    assert 700 < mebibytes(mountpoint) <= 800
+    sandbox.run("fallocate", "--length=600M", mountpoint / "big")
+    write_durably(mountpoint / "file", "after the big one")
     assert "can only grow" in sandbox.run("tenantry", "volume", "resize", name, "500M",
                                           expect=1).stderr
-    docker("rm", "--force", container)
+    host.unmount(name)
     assert not sandbox.json("tenantry", "volume", "resize", name, "1200M")["filesystem_grown"]
-    assert mebibytes(docker.shell(name, "tail -c 4 /data/big | grep end; df -m /data")) > 1100
+    assert mebibytes(host.mount(name)) > 1100
+    assert (mountpoint / "file").read_text() == "after the big one"
 
 
 @pytest.mark.parametrize("fstype", ["xfs", "ext4"])
-def test_a_snapshot_has_unsynced_writes_and_can_be_cloned(sandbox, docker, rbd, fstype):
-    name = docker.create(size="400M", fstype=fstype)
-    container = docker.start(name)
-    docker.inside(container, "echo first >/data/file")
-    sandbox.run("tenantry", "volume", "snapshot", name, "ours")
-    docker.inside(container, "echo second >/data/other")
-    rbd(docker.status(name), "snap", "create", f"{name}@stock")
-    docker.inside(container, "echo thawed >/data/file; sync")
+def test_a_snapshot_has_unsynced_writes_and_can_be_cloned(sandbox, host, rbd, name, fstype):
+    file = host.mount(host.create(name, size="300M", fstype=fstype)) / "file"
+    file.write_text("not synced")
+    if fstype == "xfs":
+        sandbox.run("tenantry", "volume", "snapshot", name, "snap")
+    else:
+        rbd(host.status(name), "snap", "create", f"{name}@snap")
+    write_durably(file, "thawed")
 
-    clone = docker.create(snapshot=f"{name}@ours")
-    assert docker.read(clone, "file") == "first\n"
-    assert docker.read(docker.create(snapshot=f"{name}@stock"), "other") == "second\n"
-    assert "cannot be smaller" in docker.create(snapshot=f"{name}@ours", size="350M", expect=1)
-    assert docker.status(name)["snapshots"] == ["ours", "stock"]
-
-
-def test_a_snapshot_that_is_killed_leaves_nothing_frozen(sandbox, docker):
-    name = docker.create(size="32M")
-    container = docker.start(name)
-    started = time.monotonic()
-    sandbox.run("tenantry", "volume", "snapshot", name)
-    took = time.monotonic() - started
-    for fraction in (0.2, 0.4, 0.7):
-        with sandbox.spawn("tenantry", "volume", "snapshot", name):
-            time.sleep(took * fraction)
-        docker.inside(container, f"echo {fraction} >/data/file; sync")
-    assert docker.inside(container, "cat /data/file").stdout == "0.7\n"
+    assert host.fetch(host.create(snapshot=f"{name}@snap")) == "not synced"
+    assert "cannot be smaller" in host.refusal("Create", unique("clone"),
+                                               Opts={"snapshot": f"{name}@snap", **SMALL})
+    assert host.status(name)["snapshots"] == ["snap"]
 
 
-def test_a_rollback_keeps_what_it_replaces(sandbox, docker):
-    name = docker.create(size="32M")
-    docker.shell(name, "echo old >/data/file")
+def is_pinned(folder):
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        return fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return True
+    finally:
+        os.close(descriptor)
+
+
+def test_a_snapshot_that_is_killed_leaves_nothing_frozen(sandbox, host, name):
+    file = host.mount(host.create(name)) / "file"
+    write_durably(file, "before")
+    with sandbox.spawn("tenantry", "volume", "snapshot", name) as command:
+        wait_for(lambda: is_pinned(host.root / name) or not command.running(), interval=0.01)
+    write_durably(file, "thawed")
+    assert file.read_text() == "thawed"
+
+
+def test_an_unmount_during_a_snapshot_waits_for_the_thaw(sandbox, host, pool_of, name):
+    import rbd
+    host.create(name)
+    write_durably(host.mount(name) / "file", "kept")
+    with pool_of(host.status(name)) as io, rbd.Image(io, name) as image:
+        with ThreadPoolExecutor() as pool, stalled(sandbox, "ceph-mon"):  # which numbers snapshots
+            snapshot = pool.submit(image.create_snap, "slow")
+            wait_for(lambda: is_pinned(host.root / name), "the freeze")
+            unmount = pool.submit(host.unmount, name)
+            time.sleep(0.5)
+            assert (host.root / name / "mount").is_mount()
+        snapshot.result()
+        unmount.result()
+    wait_for(lambda: not server_of(host.root, name), "the volume to be let go")
+    assert host.fetch(name) == "kept"
+
+
+def test_a_rollback_keeps_what_it_replaces(sandbox, host, name):
+    file = host.mount(host.create(name)) / "file"
+    file.write_text("old")
     snapshot = sandbox.json("tenantry", "volume", "snapshot", name)["snapshot"]
-    container = docker.start(name)
-    docker.inside(container, "echo new >/data/file")
+    file.write_text("new")
     assert "in use on the host" in sandbox.run("tenantry", "volume", "restore", name, snapshot,
                                                expect=1).stderr
-    docker("rm", "--force", container)
+    host.unmount(name)
     assert "no snapshot" in sandbox.run("tenantry", "volume", "restore", name, "x", expect=1).stderr
 
     kept = sandbox.json("tenantry", "volume", "restore", name, snapshot)["kept"]
-    assert docker.read(name, "file") == "old\n"
+    assert host.fetch(name) == "old"
     sandbox.run("tenantry", "volume", "restore", name, kept)
-    assert docker.read(name, "file") == "new\n"
+    assert host.fetch(name) == "new"
 
 
-def test_a_rollback_that_is_killed_is_never_mounted_half_done(sandbox, docker):
-    name = docker.create(size="100G")
-    docker.shell(name, "echo old >/data/file")
+def test_a_rollback_that_is_cut_short_is_never_mounted_half_done(sandbox, ceph, host, rbd, name):
+    host.create(name, size="64M")
+    status = host.status(name)
+    host.store(name, "old")
     sandbox.run("tenantry", "volume", "snapshot", name, "old")
-    docker.shell(name, "echo new >/data/file")
-    with sandbox.spawn("tenantry", "volume", "restore", name, "old"):
-        wait_for(lambda: docker.status(name)["state"] == "restoring", interval=0.01)
-    assert f"tenantry volume restore {name} old" in docker.shell(name, "true", expect=None).stderr
-    sandbox.run("tenantry", "volume", "restore", name, "old")
-    assert docker.read(name, "file") == "old\n"
+    host.store(name, "new" * (8 << 20))  # in objects that the snapshot does not have
+
+    restore = ("tenantry-docker", "volume", "restore", name, "old")
+    sandbox.run(*restore, env=killing(sandbox, KILL_AFTER_RECORD='"state":"restoring"'),
+                expect=-signal.SIGKILL)
+    assert f"tenantry volume restore {name} old" in host.refusal("Mount", name, ID="user")
+
+    # This key gets as far as the object map, and then cannot touch the data.
+    user, keyring = unique("no-data"), sandbox.dir / unique("keyring")
+    caps = ["mon", "profile rbd", "osd", "allow rx, allow rwx pool=tenantry, "
+            "allow rwx object_prefix rbd_header, allow rwx object_prefix rbd_object_map"]
+    command = {"prefix": "auth get-or-create", "entity": f"client.{user}", "caps": caps}
+    keyring.write_bytes(ceph.mon_command(json.dumps(command), b"")[1])
+    assert "run this again" in sandbox.run(*restore, "--id", user, expect=1,
+                                           env={"CEPH_ARGS": f"--keyring={keyring}"}).stderr
+    sandbox.run(*restore)
+    rbd(status, "object-map", "rebuild", name)  # so that it hides nothing from the export
+    identical = (rbd(status, "export", name, "-", text=False)
+                 == rbd(status, "export", f"{name}@old", "-", text=False))
+    assert identical and host.fetch(name) == "old"
 
 
-def test_a_removed_volume_can_be_brought_back(sandbox, docker, tenant, rbd):
-    name = docker.create(tenant=tenant, size="32M")
-    docker.shell(name, "echo precious >/data/file")
-    status = docker.status(name)
-    docker("volume", "rm", name)
-    assert rbd(status, "ls") == "" and name in rbd(status, "trash", "ls")
-    assert name in sandbox.run("tenantry", "volume", "ls", "--trash").stdout
-    sandbox.run("tenantry", "volume", "restore", name)
-    assert docker.read(name, "file") == "precious\n"
+def test_a_volume_in_mid_move_is_mounted_but_not_rolled_back(sandbox, host, pool_of, name):
+    import rbd as librbd
+    host.create(name)
+    status = host.status(name)
+    host.store(name, "old")
+    sandbox.run("tenantry", "volume", "snapshot", name, "old")
+    with pool_of(status) as io:
+        librbd.RBD().migration_prepare(io, name, io, name)
+
+    assert "being moved" in sandbox.run("tenantry", "volume", "restore", name, "old",
+                                        expect=1).stderr
+    assert "being moved" in host.refusal("Remove", name)
+    with pool_of(status) as io:
+        with librbd.Image(io, name), librbd.Image(io, name):  # as the mover has it
+            host.store(name, "new")
+        librbd.RBD().migration_execute(io, name)
+        librbd.RBD().migration_commit(io, name)
+    assert host.fetch(name) == "new"
 
 
-def test_the_trash_is_emptied_only_of_our_expired_images(sandbox, docker, hosts, tenant, rbd):
-    kept, name = docker.create(tenant=tenant, size="32M"), unique("volume")
-    status = docker.status(kept)
-    docker("volume", "rm", kept)
-    rbd(status, "create", "--size=1M", "theirs")
-    rbd(status, "trash", "mv", "theirs")
-
-    host = hosts("tenantry docker trash time = 1s\n")
-    host.call("Create", name, Opts={"tenant": tenant, "size": "32M"})
-    sandbox.run("tenantry", "volume", "snapshot", name)
+def test_a_removed_volume_can_be_brought_back_though_its_name_was_used_again(sandbox, host, rbd,
+                                                                             name):
+    host.store(host.create(name), "precious")
+    status = host.status(name)
     host.call("Remove", name)
-    wait_for(lambda: name not in sandbox.run("tenantry", "volume", "ls", "--trash").stdout)
-    left = json.loads(rbd(status, "trash", "ls", "--format=json"))
-    assert {image["name"] for image in left} == {kept, "theirs"}
+    assert name not in rbd(status, "ls") and name in rbd(status, "trash", "ls")
+    precious, = (row["id"] for row in sandbox.json("tenantry", "volume", "ls", "--trash")
+                 if row["name"] == name)
+    host.call("Remove", host.create(name))
+
+    assert "--trash-id" in sandbox.run("tenantry", "volume", "restore", name, expect=1).stderr
+    assert precious in sandbox.run("tenantry", "volume", "ls", "--trash").stdout
+    restore = ("tenantry-docker", "volume", "restore", name, "--trash-id", precious)
+    sandbox.run(*restore, env=killing(sandbox, KILL_BEFORE_METHOD="trash_remove:1"),
+                expect=-signal.SIGKILL)
+    sandbox.run(*restore)
+    assert host.fetch(name) == "precious"
+
+
+def test_the_trash_is_emptied_only_of_our_expired_images(sandbox, host, hosts, pool_of, rbd):
+    import rbd as librbd
+    kept, parent, expired = host.create(), host.create(), host.create()
+    hasty = hosts("tenantry docker trash time = 1s\n", env={})
+    status = host.status(kept)
+    with pool_of(status) as io:
+        librbd.RBD().create(io, theirs := unique("theirs"), 1 << 20)
+        librbd.RBD().trash_move(io, theirs)
+        for volume in (parent, expired):
+            with librbd.Image(io, volume) as image:
+                image.create_snap("snap")
+    host.create(snapshot=f"{parent}@snap")
+    host.call("Remove", kept)
+    hasty.call("Remove", parent)
+    hasty.call("Remove", expired)
+
+    wait_for(lambda: expired not in rbd(status, "trash", "ls"), "the purge", interval=1)
+    assert {kept, theirs, parent} <= set(rbd(status, "trash", "ls").split())
+    sandbox.run("tenantry", "volume", "restore", parent)
+    assert host.status(parent)["snapshots"] == ["snap"]

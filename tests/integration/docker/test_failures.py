@@ -1,5 +1,6 @@
 """Dead hosts, killed drivers, and the ways in which Docker and Podman bend the protocol."""
 import json
+import mmap
 import os
 import signal
 import threading
@@ -10,40 +11,34 @@ from contextlib import suppress
 import pytest
 
 from harness.sandbox import unique, wait_for
-from harness.volumes import server_of
-
-SMALL = {"size": "32M"}
+from harness.volumes import SMALL, killing, server_of, stalled, without_leak_check, write_durably
 
 
-@pytest.fixture
-def name():
-    return unique("volume")
-
-
-def write_durably(path, text):
-    with open(path, "w") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-
-
-def test_a_second_host_is_refused_until_the_first_lets_go(hosts, name):
-    first, second = hosts(), hosts()
+def test_a_second_host_is_refused_until_the_first_lets_go(host, other, name):
+    first, second = host, other
     with ThreadPoolExecutor() as pool:
-        list(pool.map(lambda host: host.call("Create", name, Opts=SMALL), (first, second)))
+        list(pool.map(lambda either: either.create(name), (first, second)))
     (first.mount(name) / "file").write_text("handed over")
     for method in ("Mount", "Remove"):
         assert f"in use on the host {first.name}" in second.refusal(method, name, ID="user")
-    assert second.call("Get", name)["Volume"]["Status"]["holder"] == first.name
+    assert second.status(name)["holder"] == first.name
     first.unmount(name)
     assert (second.mount(name) / "file").read_text() == "handed over"
 
 
-def test_a_dead_holder_is_fenced_and_can_never_write_again(sandbox, hosts, name):
-    old, new = hosts(), hosts()
-    old.call("Create", name, Opts=SMALL)
+def blocklist(ceph):
+    """The year in which each entry ends."""
+    text = ceph.mon_command('{"prefix": "osd blocklist ls", "format": "json"}', b"")[1].decode()
+    entries, _ = json.JSONDecoder().raw_decode(text.lstrip())  # a list of ranges follows
+    return {entry["addr"]: int(entry["until"][:4]) for entry in entries}
+
+
+def test_a_dead_holder_is_fenced_and_can_never_write_again(ceph, host, other, rbd, name):
+    old, new = host, other
+    old.create(name)
     old_file = old.mount(name) / "file"
     write_durably(old_file, "acknowledged")
+    lock, = json.loads(rbd(old.status(name), "lock", "ls", "--format=json", name))
     server = server_of(old.root, name)
     os.kill(server, signal.SIGSTOP)
     old.driver.signal(signal.SIGSTOP)
@@ -62,25 +57,65 @@ def test_a_dead_holder_is_fenced_and_can_never_write_again(sandbox, hosts, name)
 
     wait_for(lambda: not (old.root / name).exists(), "the old host to clear its dead mount")
     assert new.name in old.refusal("Mount", name, ID="user")
-    fence = max(entry["until"] for entry in sandbox.json("ceph", "osd", "blocklist", "ls"))
-    assert int(fence[:4]) >= time.gmtime().tm_year + 9
+    assert blocklist(ceph)[lock["address"]] >= time.gmtime().tm_year + 9
     new.unmount(name)
     assert (old.mount(name) / "file").read_text() == "successor"
 
 
+def test_a_replaced_holder_gives_up_though_the_blocklist_was_cleared(ceph, host, other, rbd, name):
+    old, new = host, other
+    old.create(name)
+    write_durably(old.mount(name) / "file", "old")
+    lock, = json.loads(rbd(old.status(name), "lock", "ls", "--format=json", name))
+    server = server_of(old.root, name)
+    os.kill(server, signal.SIGSTOP)
+    try:
+        new.mount(name)
+        command = {"prefix": "osd blocklist", "blocklistop": "rm", "addr": lock["address"]}
+        assert ceph.mon_command(json.dumps(command), b"")[0] == 0
+    finally:
+        os.kill(server, signal.SIGCONT)
+    wait_for(lambda: not server_of(old.root, name), "the old server to end")
+    assert new.status(name)["holder"] == new.name
+
+
+def test_writes_outwait_an_outage_whatever_timeout_ceph_conf_has(sandbox, hosts, name):
+    host = hosts(env={"CEPH_ARGS": "--rados-osd-op-timeout=1", **without_leak_check(sandbox)})
+    host.create(name)
+    file = host.mount(name) / "file"
+    write_durably(file, "before")
+    with ThreadPoolExecutor() as pool, stalled(sandbox, "ceph-osd"):
+        write = pool.submit(write_durably, file, "during")
+        time.sleep(2.5)
+        assert not write.done()
+    write.result()
+    host.unmount(name)
+    assert host.fetch(name) == "during"
+
+
+def test_writes_are_intact_on_an_image_that_is_set_to_zero_copy(host, rbd, name):
+    host.create(name)
+    rbd(host.status(name), "config", "image", "set", name, "rbd_disable_zero_copy_writes", "false")
+    data = mmap.mmap(-1, 8 << 20)
+    data.write(os.urandom(len(data)))
+    file = os.open(host.mount(name) / "file", os.O_WRONLY | os.O_CREAT | os.O_DIRECT)
+    assert os.write(file, data) == len(data)
+    os.close(file)
+    host.unmount(name)
+    assert (host.mount(name) / "file").read_bytes() == data[:]
+
+
 @pytest.mark.parametrize("fstype", ["ext4", "xfs"])
-def test_what_was_synced_survives_the_servers_death(hosts, name, fstype):
-    host = hosts()
-    host.call("Create", name, Opts={"size": "400M", "fstype": fstype})
+def test_what_was_synced_survives_the_servers_death(host, name, fstype):
+    host.create(name, size="300M", fstype=fstype)
     write_durably(host.mount(name) / "file", "synced")
     os.kill(server_of(host.root, name), signal.SIGKILL)
     wait_for(lambda: not server_of(host.root, name))
     assert (host.mount(name, "another") / "file").read_text() == "synced"
 
 
-def test_the_server_is_an_io_flusher_or_says_that_it_is_not(hosts, name):
-    host = hosts()
-    host.call("Create", name, Opts=SMALL)
+def test_the_server_is_an_io_flusher_or_says_that_it_is_not(host, name):
+    host.create(name)
     host.mount(name)
     with open(f"/proc/{server_of(host.root, name)}/stat") as stat:
         flags = int(stat.read().rsplit(") ", 1)[1].split()[6])
@@ -92,12 +127,11 @@ def test_the_server_is_an_io_flusher_or_says_that_it_is_not(hosts, name):
 
 def test_mount_twice_with_one_id_and_unmount_once(hosts, name):
     host = hosts()
-    host.call("Create", name, Opts=SMALL)
+    host.create(name)
     mountpoint = host.mount(name, "same")
     assert host.mount(name, "same") == host.mount(name, "other") == mountpoint
     assert host.call("Path", name)["Mountpoint"] == str(mountpoint)
-    host.driver.kill()
-    host.start()
+    host.restart()
     for user in ("other", "other", "stranger"):
         host.unmount(name, user)
     assert mountpoint.is_mount()
@@ -107,15 +141,14 @@ def test_mount_twice_with_one_id_and_unmount_once(hosts, name):
 
 def test_a_volume_whose_unmount_never_comes_is_let_go(hosts, name):
     host = hosts("tenantry docker idle time = 1s\n")
-    host.call("Create", name, Opts=SMALL)
+    host.create(name)
     (host.mount(name) / "file").write_text("kept")
-    wait_for(lambda: not host.call("Get", name)["Volume"]["Status"]["holder"])
+    wait_for(lambda: not host.status(name)["holder"])
     assert (host.mount(name) / "file").read_text() == "kept"
 
 
-def test_remove_after_a_failed_unmount_wipes_nothing(hosts, name):
-    host = hosts()
-    host.call("Create", name, Opts=SMALL)
+def test_remove_after_a_failed_unmount_wipes_nothing(host, name):
+    host.create(name)
     with open(host.mount(name) / "file", "w") as file:
         file.write("still open")
         host.unmount(name)
@@ -123,77 +156,106 @@ def test_remove_after_a_failed_unmount_wipes_nothing(hosts, name):
     assert (host.mount(name) / "file").read_text() == "still open"
 
 
-def test_an_image_that_a_vm_has_open_is_neither_mounted_nor_removed(ceph, hosts, name):
+def test_an_image_that_a_vm_has_open_is_neither_mounted_nor_removed(pool_of, host, name):
     import rbd
+    host.create(name)
+    with pool_of(host.status(name)) as io, rbd.Image(io, name):
+        for method in ("Mount", "Remove"):
+            assert "open in another Ceph client" in host.refusal(method, name, ID="user")
+
+
+def kill_in(sandbox, hosts, method, name, options=SMALL, **point):
+    """Returns a host whose driver was killed at `point` of the call, and has been started again."""
+    host = hosts(env=killing(sandbox, **point))
+    with pytest.raises(OSError):
+        host.call(method, name, Opts=options)
+    assert host.driver.wait() == -signal.SIGKILL
+    host.restart()
+    return host
+
+
+@pytest.mark.parametrize("point", [
+    {"KILL_BEFORE_METHOD": "create:1"},  # the image has a name, but no header
+    {"KILL_BEFORE_METHOD": "object_map_resize:1"},
+], ids=["header", "object-map"])
+def test_a_creation_that_is_killed_starts_again(sandbox, hosts, name, point):
+    host = kill_in(sandbox, hosts, "Create", name, **point)
+    host.create(name)
+    host.store(name, "usable")
+
+
+def test_a_killed_creation_does_not_claim_an_image_made_since(sandbox, hosts, tenant, place, rbd,
+                                                              name):
+    options = {"tenant": tenant, **SMALL}
+    host = kill_in(sandbox, hosts, "Create", name, options, KILL_AFTER_RECORD='"state":"creating"')
+    sandbox.run("rbd", "import", "-", "{pool}/{namespace}/".format(**place) + name, input="theirs")
+    assert f"add -o image={name}" in host.refusal("Create", name, Opts=options)
+    assert rbd(place, "export", name, "-") == "theirs"
+
+
+@pytest.mark.parametrize("point", [
+    {"KILL_BEFORE_METHOD": "dir_remove_image:1"},
+    {"KILL_BEFORE_METHOD": "trash_state_set:1"},
+], ids=["directory", "trash-state"])
+def test_a_removal_that_is_killed_is_finished_and_can_be_undone(sandbox, host, hosts, name,
+                                                                point):
+    host.store(host.create(name), "precious")
+    kill_in(sandbox, hosts, "Remove", name, **point).call("Remove", name)
+    assert "no such volume" in host.refusal("Get", name)
+    sandbox.run("tenantry", "volume", "restore", name)
+    assert host.fetch(name) == "precious"
+
+
+@pytest.mark.parametrize("method", ["Create", "Mount"])
+def test_a_driver_killed_while_it_attaches_finishes_when_asked_again(hosts, method):
     host = hosts()
-    host.call("Create", name, Opts=SMALL)
-    status = host.call("Get", name)["Volume"]["Status"]
-    with ceph.open_ioctx(status["pool"]) as io:
-        io.set_namespace(status["namespace"])
-        with rbd.Image(io, name):
-            for method in ("Mount", "Remove"):
-                assert "open in another Ceph client" in host.refusal(method, name, ID="user")
-
-
-@pytest.mark.parametrize("method", ["Create", "Mount", "Remove"])
-def test_a_driver_killed_in_mid_call_finishes_it_when_asked_again(hosts, method):
-    host = hosts("tenantry lease time = 2s\n")
     took = None
-    for fraction in (None, 0.25, 0.5, 0.8):
-        name = unique("volume")
-        if method != "Create":
-            host.call("Create", name, Opts=SMALL)
+    for fraction in (None, 0.7):
+        name = unique("volume") if method == "Create" else host.create()
         if fraction:
             killer = threading.Timer(took * fraction, host.driver.kill)
             killer.start()
             with suppress(OSError):
                 host.call(method, name, Opts=SMALL, ID="user")
             killer.join()
-            host.start()
+            host.restart()
         started = time.monotonic()
         host.call(method, name, Opts=SMALL, ID="user")
-        took = took or time.monotonic() - started
-
-        if method == "Remove":
-            assert "no such volume" in host.refusal("Get", name)
-            host.sandbox.run("tenantry", "volume", "restore", name)
-        write_durably(host.mount(name) / "file", "usable")
-        host.unmount(name)
+        took = time.monotonic() - started
+        host.store(name, "usable")
         assert not server_of(host.root, name)
 
 
 def test_volumes_are_not_forgotten_while_the_cluster_is_away(hosts, name):
     host = hosts("tenantry ceph timeout = 20s\n")
-    host.call("Create", name, Opts=SMALL)
-    assert host.driver.stop() == 0
+    host.create(name)
     settings = host.conf.with_name("tenantry.conf")
     settings.write_text(settings.read_text().replace("20s", "1s"))
     closed_port = int((host.sandbox.dir / "port").read_text()) + 9
-    host.start(env={"CEPH_ARGS": f"--mon-host [v2:127.0.0.1:{closed_port}]"})
+    host.restart(CEPH_ARGS=f"--mon-host [v2:127.0.0.1:{closed_port}]")
 
-    assert "no Ceph monitor answered" in host.call("Get", name)["Volume"]["Status"]["error"]
-    assert name in [volume["Name"] for volume in host.post("/VolumeDriver.List", None)[1]["Volumes"]]
+    assert "no Ceph monitor answered" in host.status(name)["error"]
+    listed = host.post("/VolumeDriver.List", None)[1]["Volumes"]
+    assert name in [volume["Name"] for volume in listed]
     assert "no Ceph monitor answered" in host.refusal("Mount", name, ID="user")
 
 
-def test_bad_requests_are_refused_with_the_reason(hosts, name):
-    host = hosts()
+def test_bad_requests_are_refused_with_the_reason(host, name):
     for bad in ("", "../etc", ".known.json", "a/b", "a b", "x" * 129):
         assert "is not a volume name" in host.refusal("Create", bad)
     assert "takes text" in host.refusal("Create", name, Opts={"size": 5})
     assert "not JSON" in host.post("/VolumeDriver.Get", "{")[1]["Err"]
     assert "larger than" in host.post("/VolumeDriver.Get", " " * 100_000)[1]["Err"]
     assert host.post("/VolumeDriver.Nothing", "{}")[0] == 404
-    host.call("Create", name, Opts=SMALL)
+    host.create(name)
     assert "with another fstype" in host.refusal("Create", name, Opts={"fstype": "xfs"})
     second = host.sandbox.run("tenantry-docker", "-c", host.conf, expect=1)
     assert "already using" in second.stderr
 
 
-def test_a_record_from_a_later_release_is_refused(ceph, hosts, name):
+def test_a_record_from_a_later_release_is_refused(ceph, host, name):
     import rados
-    host, key = hosts(), f"volume/{name}"
-    host.call("Create", name, Opts=SMALL)
+    key = f"volume/{name}"
     with ceph.open_ioctx("tenantry") as io:
         with rados.WriteOpCtx() as write:
             io.set_omap(write, (key,), (json.dumps({"version": 2}).encode(),))

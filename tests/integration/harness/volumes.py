@@ -1,14 +1,20 @@
 """Docker, and more hosts for the volume driver, in the sandbox."""
 import http.client
 import json
+import os
+import signal
 import socket
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from harness.sandbox import unique, wait_for
+from harness.sandbox import BUILD, unique, wait_for
 
 # Lets a busybox container run this machine's fio.
-HOST_PROGRAMS = [f"--volume={folder}:{folder}:ro" for folder in ("/usr", "/lib", "/lib64", "/etc/alternatives")
+HOST_PROGRAMS = [f"--volume={folder}:{folder}:ro"
+                 for folder in ("/usr", "/lib", "/lib64", "/etc/alternatives")
                  if Path(folder).exists()]
+
+SMALL = {"size": "32M"}
 
 # Appends numbered, synced lines with the time, and reads each back past the page cache.
 WRITER = """
@@ -16,7 +22,7 @@ until [ -e /data/stop ]; do
     line="$((n += 1)) $(cut -d ' ' -f 1 /proc/uptime)"
     echo "$line" | dd of=/data/block bs=4096 conv=sync,notrunc,fsync oflag=direct 2>/dev/null
     [ "$(dd if=/data/block bs=4096 iflag=direct 2>/dev/null | head -n 1)" = "$line" ]
-    echo "$line" >>/data/lines; sync /data/lines; echo "$line"; sleep 0.02
+    echo "$line" >>/data/lines; sync /data/lines; echo "$line"; sleep $REST
 done
 """
 
@@ -65,9 +71,9 @@ class Docker:
 class Writer:
     """A container that writes and verifies until it is told to stop."""
 
-    def __init__(self, docker, volume):
+    def __init__(self, docker, volume, rest=0.02):
         self.docker, self.volume = docker, volume
-        self.container = docker.start(volume, WRITER)
+        self.container = docker.start(volume, WRITER, f"--env=REST={rest}")
         self.wait_for_progress()
 
     def acknowledged(self):
@@ -75,7 +81,7 @@ class Writer:
 
     def wait_for_progress(self):
         before = len(self.acknowledged())
-        wait_for(lambda: len(self.acknowledged()) > before + 2, "the writer to write")
+        wait_for(lambda: len(self.acknowledged()) > before + 2, "the writer to write", interval=0.3)
 
     def finish(self):
         """Checks that it saw no error and that all is stored. Returns its longest pause."""
@@ -92,7 +98,7 @@ class Writer:
 class Host:
     """A driver of its own, spoken to as Docker would."""
 
-    def __init__(self, sandbox, settings=""):
+    def __init__(self, sandbox, settings="", env=None):
         self.sandbox, self.name = sandbox, unique("host")
         self.socket = sandbox.dir / "run" / f"{self.name}.sock"
         self.root = sandbox.dir / "mounts" / self.name
@@ -100,10 +106,22 @@ class Host:
             f"[client.tenantry]\ntenantry docker socket = {self.socket}\n"
             f"tenantry docker root = {self.root}\ntenantry docker host name = {self.name}\n"
             + settings)
-        self.start()
+        self.start(env)
 
-    def start(self, **options):
-        self.driver = self.sandbox.spawn("tenantry-docker", "-c", self.conf, **options).ready()
+    def start(self, env=None):
+        self.driver = self.sandbox.spawn("tenantry-docker", "-c", self.conf, env=env).ready()
+
+    def restart(self, **env):
+        self.driver.kill()
+        self.start({**without_leak_check(self.sandbox), **env})
+
+    def clean_up(self):
+        """Leaves nothing mounted."""
+        for mountpoint in self.root.glob("*/mount"):
+            if server := server_of(self.root, mountpoint.parent.name):
+                with suppress(ProcessLookupError):
+                    os.kill(server, signal.SIGCONT)
+            self.sandbox.run("umount", "--lazy", mountpoint, expect=None)
 
     def post(self, route, body):
         connection = http.client.HTTPConnection("plugin")
@@ -125,11 +143,60 @@ class Host:
     def refusal(self, method, name, **members):
         return self.call(method, name, expect=500, **members)["Err"]
 
+    def create(self, name=None, **options):
+        """Returns the volume's name. Unless it is a clone, it is small by default."""
+        name = name or unique("volume")
+        self.call("Create", name, Opts=options if "snapshot" in options else {**SMALL, **options})
+        return name
+
+    def status(self, name):
+        return self.call("Get", name)["Volume"]["Status"]
+
+    def store(self, name, text):
+        """Mounts the volume, writes its one file, and unmounts it."""
+        write_durably(self.mount(name) / "file", text)
+        self.unmount(name)
+
+    def fetch(self, name):
+        text = (self.mount(name) / "file").read_text()
+        self.unmount(name)
+        return text
+
     def mount(self, name, user="user"):
         return Path(self.call("Mount", name, ID=user)["Mountpoint"])
 
     def unmount(self, name, user="user"):
         self.call("Unmount", name, ID=user)
+
+
+def write_durably(path, text):
+    with open(path, "w") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def without_leak_check(sandbox):
+    return {"ASAN_OPTIONS": sandbox.env["ASAN_OPTIONS"] + ":detect_leaks=0"}
+
+
+def killing(sandbox, **point):
+    """The environment in which a program dies at `point`; see moves/kill_at.c."""
+    options = without_leak_check(sandbox)["ASAN_OPTIONS"] + ":verify_asan_link_order=0"
+    return {"LD_PRELOAD": str(BUILD / "tests/integration/libkill-at.so"), "ASAN_OPTIONS": options,
+            **point}
+
+
+@contextmanager
+def stalled(sandbox, program):
+    """Stops the sandbox's ceph-mon or ceph-osd for the while."""
+    pid, = (pid for pid in sandbox.pids("ceph")
+            if Path(f"/proc/{pid}/comm").read_text().strip() == program)
+    os.kill(pid, signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        os.kill(pid, signal.SIGCONT)
 
 
 def server_of(root, volume):
