@@ -27,7 +27,7 @@ int volume_tenant_path(struct store *store, const struct volume *volume, char **
     AUTO(tenants) *tenants = NULL;
     if (rc == 0 || rc == -ENOENT)
         rc = tenants_load(store->cluster, &tenants);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     for (uint32_t node = 1; node < tenants->tree->count; node++) {
         if (text_equal(tenants->nodes[node].layout.namespace, volume->namespace)) {
