@@ -100,7 +100,7 @@ def test_containers_share_a_volume_and_one_stopping_leaves_the_other(docker):
     docker.inside(first, "echo shared >/data/file")
     docker("cp", f"{second}:/data/file", "-")  # Mount and Unmount, with the ID that it runs under
     docker("rm", "--force", first)
-    assert docker.inside(second, "cat /data/file; echo more >/data/file; sync").stdout == "shared\n"
+    assert docker.inside(second, "cat /data/file; echo more >/data/file").stdout == "shared\n"
     assert docker.status(name)["holder"]
     docker("rm", "--force", second)
     wait_for(lambda: not docker.status(name)["holder"], "the volume to be let go")
@@ -114,7 +114,7 @@ def test_a_mounted_volume_follows_its_tenant_through_a_rename_and_a_move(sandbox
     sandbox.run("tenantry", "tenant", "add", old)
     writer = Writer(docker, name, rest=0.1)
     docker.inside(writer.container,
-                  "head -c 8000000 /dev/urandom >/data/old; md5sum /data/old >/data/sum; sync")
+                  "head -c 8000000 /dev/urandom >/data/old; md5sum /data/old >/data/sum")
     before = docker.status(name)
     sandbox.run("tenantry", "move", tenant, target)
     sandbox.run("tenantry", "volume", "snapshot", name, "after")
@@ -136,7 +136,7 @@ def test_a_volume_is_under_qos(sandbox, docker, tenant):
         assert qos.stop() == 0
 
 
-def test_podman(sandbox, host, tmp_path):
+def test_podman(sandbox, docker, host, tmp_path):
     (tmp_path / "containers.conf").write_text(
         f'[containers]\ndefault_ulimits = []\n'
         f'[engine]\nevents_logger = "none"\nlock_type = "file"\n'
@@ -157,7 +157,7 @@ def test_podman(sandbox, host, tmp_path):
     podman("run", "--rm", "--network=none", f"--volume={name}:/data",
            "--cgroup-parent=/tenantry-" + (sandbox.dir / "port").read_text().strip(),
            "--rootfs", sandbox.dir / "dockerd/image", "sh", "-c", "echo podman >/data/file")
-    assert host.fetch(name) == "podman\n"
+    assert docker.read(name, "file") == "podman\n"
     podman("volume", "reload")
     podman("volume", "rm", name)
     assert "no such volume" in host.refusal("Get", name)
