@@ -133,7 +133,7 @@ def test_a_copy_that_differs_does_not_cost_the_original(site, tenant):
     original = content(tenant, site.a, "disk", "kept")
     tenant.start_move(site.b, env=tenant.killing(KILL_BEFORE_METHOD="migration_set_state:3")).wait()
     with tenant.image(site.b, "disk", read_only=True) as image, tenant.open(site.b) as io:
-        io.write_full(f"{image.block_name_prefix()}.{0:016x}", b"rot")
+        io.write_full(f"{image.block_name_prefix()}.{3:016x}", b"rot")
 
     [left] = tenant.move("--resume", expect=1)["left"]
 
