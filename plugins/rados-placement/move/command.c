@@ -87,7 +87,7 @@ static int provide_target(const struct config *config, struct cluster *cluster,
                           const struct move_request *request)
 {
     AUTO(tenants) *tenants = NULL;
-    uint32_t node;
+    uint32_t node = TREE_ROOT;
     int rc = tenants_load(cluster, &tenants);
     if (rc == 0)
         rc = tenants_find(tenants, request->path, &node);

@@ -14,6 +14,7 @@
 #include <mutex>
 #include <rados/librados.hpp>
 
+/* NOLINTBEGIN(misc-non-private-member-variables-in-classes): these are plain records */
 namespace
 {
 
@@ -251,6 +252,7 @@ int copy_large(librados::IoCtx &from, librados::IoCtx &to, const char *name, con
 }
 
 } // namespace
+/* NOLINTEND(misc-non-private-member-variables-in-classes) */
 
 int transfer_copy(transfer *object, rados_ioctx_t target, transfer_permit *permit, void *context)
 {

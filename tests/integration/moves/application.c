@@ -289,7 +289,7 @@ static void run(const char *verb, char **arguments)
 
 int main(int argc, char **argv)
 {
-    rados_t cluster;
+    rados_t cluster = NULL;
     sigset_t term;
     sigemptyset(&term);
     sigaddset(&term, SIGTERM);
