@@ -152,8 +152,8 @@ class Tenant:
             return {each.key for each in io.list_objects() if re.match(r"rbd_.*\.", each.key)}
 
     def trash(self, pool):
-        with self.open(pool) as io:
-            return list(rbd.RBD().trash_list(io))
+        """By the command, because the binding fails on the source of a migration."""
+        return self.sandbox.json("rbd", "trash", "ls", "--all", f"{pool}/{self.namespace}")
 
     def assert_gone_from(self, pool):
         """The data of a removed snapshot is listed until the OSD has trimmed it."""
