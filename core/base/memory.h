@@ -34,7 +34,8 @@ char *must_vformat(const char *format, va_list args) PRINTF(1, 0) NEVER_NULL;
 #define APPEND(items, count, capacity)                                                             \
     ((items) = must_grow((items), &(capacity), (count) + 1, sizeof *(items)), &(items)[(count)++])
 
-#define CLEANUP(function) __attribute__((cleanup(function)))
+/* Such a variable may be there for its clean-up alone. */
+#define CLEANUP(function) __attribute__((cleanup(function), unused))
 
 /* `AUTO_FREE char *name = must_copy(...);` */
 #define AUTO_FREE CLEANUP(free_at_scope_end)

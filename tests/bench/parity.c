@@ -58,11 +58,12 @@ static void restore(struct trial *trial)
 
 static double gigabytes_a_second(void (*run)(struct trial *), struct trial *trial)
 {
-    double began = clock_now(), rows = 0;
+    double began = clock_now();
+    unsigned long rows = 0;
 
     for (; clock_now() < began + SECONDS; rows++)
         run(trial);
-    return rows * trial->data * CELL / (clock_now() - began) / 1e9;
+    return (double)rows * trial->data * CELL / (clock_now() - began) / 1e9;
 }
 
 int main(void)

@@ -253,7 +253,7 @@ static int mount_volume(struct call *call)
         rc = volume_get_existing(store, call->name, &volume);
     if (rc == 0)
         rc = mounts_add_user(call->driver->mounts, &volume, user);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
     if (!mounted)
         await_growth(store, &volume);

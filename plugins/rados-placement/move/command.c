@@ -93,7 +93,7 @@ static int provide_target(const struct config *config, struct cluster *cluster,
         rc = tenants_find(tenants, request->path, &node);
     if (rc == 0)
         rc = check_policy(tenants, node, request);
-    if (rc < 0)
+    if (rc != 0)
         return rc;
 
     const struct pool *target = map_get(&tenants->pools, request->to);

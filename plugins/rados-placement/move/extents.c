@@ -42,7 +42,7 @@ int extents_read(const struct migration *migration, struct extents *extents)
         rc = rbd_snap_set(image, snapshot_name(extents, snapshot));
         if (rc == 0)
             rc = rbd_stat(image, &info, sizeof info);
-        if (rc < 0)
+        if (rc != 0)
             break;
         extents->object_size = info.obj_size;
         rc = rbd_diff_iterate2(image, snapshot_name(extents, snapshot - 1), 0, info.size, false,

@@ -44,7 +44,7 @@ static int run_export(struct invocation *call)
 
     if (r == 0)
         r = tenants_load(cluster, &tenants);
-    if (r < 0)
+    if (r != 0)
         return r;
     json_auto_t *record = describe_all(tenants);
     size_t count = tenants->tree->count - 1;
