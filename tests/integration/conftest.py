@@ -1,7 +1,6 @@
 """Fixtures for every integration test.
 
-The tests of a folder run in order in one process. Each process has a sandbox of its own, whose
-parts the tests leave running.
+Each process has a sandbox of its own, whose parts the tests leave running.
 """
 import os
 
@@ -9,16 +8,21 @@ import pytest
 
 from harness.sandbox import Sandbox
 
-# Started first, so that no process is left with a long folder at the end.
-LONGEST = ["packages", "stripe", "docker", "repair", "moves", "qos"]
+# The folders that share a process, in their order. The three take about as long.
+SHIFTS = [
+    ["packages", "monitoring", "docker"],
+    ["common", "moves", "placement", "qos"],
+    ["stripe", "sla", "swift", "repair"],
+]
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    rank = {folder: number for number, folder in enumerate(LONGEST)}
-    items.sort(key=lambda item: rank.get(item.path.parent.name, len(rank)))
+    order = [folder for shift in SHIFTS for folder in shift]
+    items.sort(key=lambda item: order.index(item.path.parent.name))
     for item in items:
-        item.add_marker(pytest.mark.xdist_group(item.path.parent.name))
+        [number] = [n for n, shift in enumerate(SHIFTS) if item.path.parent.name in shift]
+        item.add_marker(pytest.mark.xdist_group(str(number)))
 
 
 @pytest.fixture(scope="session")

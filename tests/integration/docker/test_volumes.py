@@ -157,6 +157,8 @@ def test_podman(sandbox, docker, host, tmp_path):
     podman("run", "--rm", "--network=none", f"--volume={name}:/data",
            "--cgroup-parent=/tenantry-" + (sandbox.dir / "port").read_text().strip(),
            "--rootfs", sandbox.dir / "dockerd/image", "sh", "-c", "echo podman >/data/file")
+    # Podman cleans up in another process, which `run --rm` does not always wait for.
+    wait_for(lambda: host.status(name)["holder"] is None, "Podman's Unmount")
     assert docker.read(name, "file") == "podman\n"
     podman("volume", "reload")
     podman("volume", "rm", name)
