@@ -163,21 +163,6 @@ static void rank_stores(struct upload *upload, struct store *ranked[MAX_STORES +
     ranked[count] = NULL;
 }
 
-/*
- * Swift takes a shard faster with a length than in chunks. For the length, an MD5 and a time need
- * only stand in for the real ones, but no spare may come to change the names of the clusters.
- */
-static void foresee_manifest(struct upload *upload)
-{
-    struct manifest *manifest = &upload->manifest;
-
-    if (upload->request->length < 0 || upload->policy->store_count > manifest_shards(manifest))
-        return;
-    manifest->size = (uint64_t)upload->request->length;
-    manifest->written = ledger_stamp();
-    memcpy(manifest->md5, NO_SUCH_MD5, HEX_SIZE);
-}
-
 /* The parity rotates among the chosen stores from object to object. */
 static bool open_shards(struct upload *upload)
 {
@@ -198,7 +183,6 @@ static bool open_shards(struct upload *upload)
         chosen[i] = ranked[(i + turn) % count];
         word_set(&manifest->clusters[i], chosen[i]->cluster.name);
     }
-    foresee_manifest(upload);
     upload->spread =
         (struct spread){manifest, upload->policy->min_shards, {traffic_measure, &upload->traffic}};
     return spread_open(&upload->spread, upload->policy->key, chosen, ranked + count) == 0 ||

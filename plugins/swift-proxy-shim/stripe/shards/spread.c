@@ -43,7 +43,7 @@ static int check_enough(const struct spread *spread)
                 spread->needed, spread->complaint ? spread->complaint : "clusters do not answer");
 }
 
-/* Unless the tail's length is known, the shard is sent in chunks. */
+/* Unless the tail is known, the shard is sent in chunks. */
 static int64_t shard_length(const struct spread *spread)
 {
     const struct manifest *manifest = spread->manifest;
@@ -144,9 +144,6 @@ int spread_commit(struct spread *spread)
 {
     AUTO_FREE char *tail = shard_tail(spread->manifest);
 
-    FOREACH_LIVE (i, spread)
-        if (spread->sinks[i].length >= 0 && spread->sinks[i].length != shard_length(spread))
-            return fail(-EIO, "the object is not of the length that was announced");
     FOREACH_LIVE (i, spread)
         check(spread, i, sink_write(sink_of(spread, i, GRACE_BYTES), tail, strlen(tail)));
     int error = check_enough(spread);
