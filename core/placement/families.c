@@ -12,39 +12,17 @@
 struct unfinished {
     uint32_t root;
     uint32_t level;
-    uint32_t first_child; /* among the orphans */
+    uint32_t first_child; /* in `orphans` */
 };
 
 struct builder {
     const struct packing *packing;
     struct families *families;
-    /* Orphans are finished families whose parent is not: a stack, from the end of `all` down. */
-    struct family *end;
+    struct family *orphans; /* finished families whose parent is not */
     size_t orphan_count;
     struct unfinished *open;
     size_t open_count;
 };
-
-static struct family *orphan(const struct builder *builder, size_t number)
-{
-    return builder->end - 1 - number;
-}
-
-/* Moves the orphans from `first` on into `all`, in order. The two stretches may overlap. */
-static void adopt_orphans(struct builder *builder, size_t first)
-{
-    struct families *families = builder->families;
-    size_t count = builder->orphan_count - first;
-    struct family *newest = orphan(builder, builder->orphan_count - 1);
-    for (size_t i = 0; i < count / 2; i++) {
-        struct family other = newest[i];
-        newest[i] = newest[count - 1 - i];
-        newest[count - 1 - i] = other;
-    }
-    memmove(&families->all[families->count], newest, count * sizeof *newest);
-    families->count += count;
-    builder->orphan_count = first;
-}
 
 static void finish_family(struct builder *builder)
 {
@@ -52,15 +30,17 @@ static void finish_family(struct builder *builder)
     struct unfinished done = builder->open[--builder->open_count];
     struct family parent = {
         .root = done.root,
-        .first = orphan(builder, done.first_child)->first,
+        .first = builder->orphans[done.first_child].first,
         .children = (uint32_t)families->count,
         .child_count = (uint32_t)builder->orphan_count - done.first_child,
     };
     double depth = builder->packing->lineage->nodes[done.root].depth;
-    for (size_t i = done.first_child; i < builder->orphan_count; i++)
-        parent.group = group_join(parent.group, orphan(builder, i)->group, depth);
-    adopt_orphans(builder, done.first_child);
-    *orphan(builder, builder->orphan_count++) = parent;
+    for (size_t i = done.first_child; i < builder->orphan_count; i++) {
+        parent.group = group_join(parent.group, builder->orphans[i].group, depth);
+        families->all[families->count++] = builder->orphans[i];
+    }
+    builder->orphans[done.first_child] = parent;
+    builder->orphan_count = done.first_child + 1;
 }
 
 /* Handles the gap between two neighbours. The pieces of one tenant are a level below its node. */
@@ -82,19 +62,20 @@ struct families *families_new(const struct packing *packing, struct members memb
     struct families *families = NEW(struct families);
     families->members = members;
     families->all = must_resize(NULL, 2 * members.count, sizeof *families->all);
+    AUTO_FREE struct family *orphans = must_resize(NULL, members.count, sizeof *orphans);
     AUTO_FREE struct unfinished *open = must_resize(NULL, members.count, sizeof *open);
-    struct builder builder = {packing, families, families->all + 2 * members.count, 0, open, 0};
+    struct builder builder = {packing, families, orphans, 0, open, 0};
 
     for (uint32_t i = 0; i < members.count; i++) {
         uint32_t tenant = packing->pieces[members.pieces[i]].tenant;
         if (i > 0)
             cross_gap(&builder, packing->pieces[members.pieces[i - 1]].tenant, tenant);
-        *orphan(&builder, builder.orphan_count++) =
+        orphans[builder.orphan_count++] =
             (struct family){group_of_piece(packing, members.pieces[i]), tenant, i};
     }
     while (builder.open_count)
         finish_family(&builder);
-    adopt_orphans(&builder, 0);
+    families->all[families->count++] = orphans[0];
     return families;
 }
 
