@@ -12,6 +12,7 @@
 #define WIDE_WINDOW   ((size_t)64 * 1024)
 #define NARROW_WINDOW ((size_t)16 * 1024)
 #define MANY_REQUESTS 96
+#define CROWD         512
 #define IDLE_PERIOD   0.5
 /* A client earns waiting time by sending, so one that drips less than this is cut off. */
 #define SLOWEST_BYTES_PER_SECOND 100.0
@@ -41,6 +42,12 @@ static size_t window(const struct session *session)
     return session->server->requests < MANY_REQUESTS ? WIDE_WINDOW : NARROW_WINDOW;
 }
 
+/* A request's body passes through more buffers than an answer's: one for each place it goes to. */
+static size_t intake(const struct session *session)
+{
+    return session->server->requests < CROWD ? window(session) : NARROW_WINDOW / 2;
+}
+
 void session_suspend(struct session *session)
 {
     if (!session->suspended)
@@ -66,9 +73,9 @@ enum MHD_Result session_receive(struct session *session, const char *bytes, size
         if (!*length)
             return MHD_YES;
     }
-    if (*length && session->arrived.length < window(session)) {
+    if (*length && session->arrived.length < intake(session)) {
         /* The library keeps the rest. A larger piece would swell each buffer that it passes. */
-        size_t room = window(session) - session->arrived.length;
+        size_t room = intake(session) - session->arrived.length;
         size_t taken = *length < room ? *length : room;
 
         buffer_add(&session->arrived, bytes, taken);

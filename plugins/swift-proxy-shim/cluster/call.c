@@ -16,6 +16,7 @@
 #define WIDE_WINDOW      ((size_t)128 * 1024)
 #define NARROW_WINDOW    ((size_t)16 * 1024)
 #define WIDEST_WINDOW    ((size_t)512 * 1024)
+#define UPLOAD_ANSWER    4096L /* all that is read at once of the answer to an upload */
 #define FEW_CALLS        16
 #define MANY_CALLS       96
 #define HEADER_LIMIT     1000
@@ -321,6 +322,7 @@ void call_start_upload(struct call *call, int64_t length)
     curl_easy_setopt(transfer->handle, CURLOPT_READFUNCTION, send_body);
     curl_easy_setopt(transfer->handle, CURLOPT_READDATA, call);
     curl_easy_setopt(transfer->handle, CURLOPT_UPLOAD_BUFFERSIZE, curl_buffer_size(transfer));
+    curl_easy_setopt(transfer->handle, CURLOPT_BUFFERSIZE, UPLOAD_ANSWER);
     curl_easy_setopt(transfer->handle, CURLOPT_EXPECT_100_TIMEOUT_MS, NEVER_MS);
     add_line(transfer, call->invited ? "Expect:" : "Expect: 100-continue");
     launch(call);
