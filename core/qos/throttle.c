@@ -12,7 +12,7 @@
 #include "core/qos/numbers.h"
 
 static const double ACTIVE_RATE = 0.5;
-static const double TIMER_YIELD = 0.97; /* of its limit, what a bucket with 5 ms ticks lets by */
+static const double TIMER_YIELD = 0.99; /* of its limit, what the bucket lets by */
 static const double PRESSING = 0.88;    /* of its cap */
 static const double OVERRUN = 1.15;
 static const double OVERRUN_SECONDS = 8; /* also covers a write-back cache that is draining */
@@ -141,7 +141,7 @@ void throttle_set(struct qos_image *image, double cap)
     double tokens_per_cost = greater(1, history->stretch) / op_cost / TIMER_YIELD;
     double limit = greater(QOS_LOWEST_LIMIT, round(cap * tokens_per_cost));
     /* Each change makes the client reload its image's header, so let small ones go. */
-    double tolerance = history->pressing ? 0.015 : 0.05;
+    double tolerance = history->pressing ? 0.025 : 0.05;
 
     if (fabs(limit - (double)image->iops_limit) < tolerance * (double)image->iops_limit)
         limit = (double)image->iops_limit;

@@ -20,8 +20,8 @@
 #define MARK_KEY  "tenantry.qos.held"
 #define LIMIT_KEY "conf_rbd_qos_iops_limit"
 #define TICK_KEY  "conf_rbd_qos_schedule_tick_min"
-/* With librbd's 50 ms, requests leave in bunches, and shallow queues wait behind them. */
-#define TICK_MS "5"
+/* With librbd's 50 ms, shallow queues wait behind long bunches. With 5, the timer falls behind. */
+#define TICK_MS "20"
 
 enum {
     MARK_VERSION = 1,

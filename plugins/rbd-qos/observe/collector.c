@@ -1,7 +1,8 @@
 /*
  * The counters move once a period, on the manager's clock. To act on them at once without asking
  * all the time, the collector sleeps for most of a period after each change, and then asks often
- * until the next. Rates are taken over whole periods, since that is what the OSDs report, and the
+ * until the next. Once it has found the beat, it comes only a little early, and so mostly asks once.
+ * Rates are taken over whole periods, since that is what the OSDs report, and the
  * moment at which we happened to ask says little.
  */
 #include "plugins/rbd-qos/observe/collector.h"
@@ -19,9 +20,11 @@ enum {
     CROWD = 60, /* busy images at which the manager's list may be too short */
     CROWD_GONE = 40,
     CROWD_GONE_SAMPLES = 30,
+    BEAT_SAMPLES = 10,
 };
 
 static const double IDLE_AFTER_PERIODS = 2.5;
+static const double SEEKING = 0.75, ON_THE_BEAT = 0.98; /* periods from one sample to the next try */
 static const double RECHECK_SECONDS = 20; /* the period, and whether Prometheus is there */
 
 struct collector {
@@ -37,6 +40,7 @@ struct collector {
     double sampled_at; /* 0 before the first reading of this source */
     size_t busy;       /* images in the last sample */
     unsigned uncrowded_samples;
+    unsigned beat_samples; /* for which the last try that came too early still marks the beat */
     bool failing, crowd_reported;
 
     pthread_mutex_t lock; /* guards `newest` */
@@ -179,11 +183,15 @@ static double collect(void *argument)
         collector->sampled_at = began;
         publish(collector, &reading, fmax(1, round(periods)));
     } else if (!collector->url) {
+        collector->beat_samples = BEAT_SAMPLES;
         return period / 8;
     }
-    /* The prometheus module passes on each OSD's report as it comes, so there is no beat to find.
-     */
-    return (collector->url || collector->busy == 0 ? 1 : 0.8) * period - (clock_now() - began);
+
+    double pause = collector->beat_samples > 0 ? ON_THE_BEAT : SEEKING;
+
+    collector->beat_samples -= collector->beat_samples > 0;
+    /* The prometheus module passes on each OSD's report as it comes, so it has no beat. */
+    return (collector->url || collector->busy == 0 ? 1 : pause) * period - (clock_now() - began);
 }
 
 struct collector *collector_start(struct cluster *cluster, const struct config *config)
