@@ -29,10 +29,7 @@ struct contest {
     struct qos_image **images;
     struct qos_claim *claims; /* one for each image */
     size_t count;
-    struct qos_load total;
-    double pressing_rate; /* the part of it from images that a limit holds back */
-    double free_gain;     /* since the last round, of the images that no limit holds back */
-    double slowed_by;     /* the losses among them that came with higher latency */
+    struct qos_turnout turnout;
     double budget;
 };
 
@@ -45,6 +42,7 @@ struct findings {
     bool settled;        /* every cap has taken effect */
     bool protecting;     /* an image for whose sake throttling began is still active */
     double shortfall;    /* of the images that want more */
+    double reached;      /* by the one that is worst off, as a part of what it may have */
 };
 
 static struct qos_claim claim_of(const struct qos_image *image, double demand)
@@ -73,7 +71,7 @@ static void observe_images(const struct qos_round *round, struct qos_claim *clai
 static bool miscounted(const struct contest *contest)
 {
     const struct qos_group *group = contest->group;
-    double factor = contest->total.rate / group->previous_rate;
+    double factor = contest->turnout.total.rate / group->previous_rate;
     double in_step = 0;
 
     if (!group->contended || (factor > 0.65 && factor < 1.5))
@@ -97,7 +95,7 @@ static void divide(struct contest *contest)
 static void stake_claims(struct contest *contest)
 {
     bool retest = capacity_retest_due(contest->group, contest->round->elapsed);
-    bool calm = capacity_is_calm(contest->group, &contest->total);
+    bool calm = capacity_is_calm(contest->group, &contest->turnout.total);
 
     for (size_t i = 0; i < contest->count; i++) {
         struct qos_image *image = walk(contest->images, i, contest->count);
@@ -115,7 +113,7 @@ static void stake_claims(struct contest *contest)
 
 static struct findings examine(const struct contest *contest)
 {
-    struct findings found = {.settled = true};
+    struct findings found = {.settled = true, .reached = 1};
 
     for (size_t i = 0; i < contest->count; i++) {
         struct qos_image *image = walk(contest->images, i, contest->count);
@@ -134,8 +132,12 @@ static struct findings examine(const struct contest *contest)
         found.pressing |= history->pressing && history->cap < HURT * history->allowed;
         if (rate > 1.1 * greater(claim->share, history->cap) && !throttle_is_ignored(image))
             found.settled = false;
-        if (demand_unmet(image, claim, 1))
-            found.shortfall += lesser(claim->demand, claim->share) - rate;
+        if (demand_unmet(image, claim, 1)) {
+            double due = lesser(claim->demand, claim->share);
+
+            found.shortfall += due - rate;
+            found.reached = lesser(found.reached, rate / due);
+        }
     }
     return found;
 }
@@ -147,12 +149,16 @@ static void judge(const struct contest *contest, const struct findings *found)
 
     group->unhurt_rounds = found->hurt ? 0 : group->unhurt_rounds + 1;
     group->slack_rounds = found->pressing || found->badly_hurt ? 0 : group->slack_rounds + 1;
-    if (found->badly_hurt && found->greedy)
-        group->contended = true;
-    else if (group->recovery_rounds > 0 && contest->count > 1)
-        return;
-    else if (!found->protecting || group->slack_rounds >= 3 || contest->count == 1)
+    if (group->open_rounds > 0) {
+        group->open_rounds--;
         group->contended = false;
+    } else if (found->badly_hurt && found->greedy) {
+        group->contended = true;
+    } else if (group->recovery_rounds > 0 && contest->count > 1) {
+        return;
+    } else if (!found->protecting || group->slack_rounds >= 3 || contest->count == 1) {
+        group->contended = false;
+    }
     if (!found->short_of_share && !found->hurt)
         capacity_fade(group);
     for (size_t i = 0; i < contest->count && !group->contended; i++)
@@ -161,20 +167,24 @@ static void judge(const struct contest *contest, const struct findings *found)
 
 /*
  * Cuts the claims of the hurt down to the room that may be made for them now, and divides again. If
- * there has been none for a while, they have had all that throttling can give.
+ * there has been none for a while, they have had all that throttling can give. What has been taken
+ * beyond the floor goes back to the others.
  */
 static void ration_room(struct contest *contest, const struct findings *found)
 {
     struct qos_group *group = contest->group;
-    double spare = contest->total.rate - capacity_floor(group);
+    double least = capacity_floor(group, contest->round->fairness_cost, found->reached);
+    double spare = greater(0, contest->turnout.total.rate - least);
+    double overdrawn = greater(0, least - contest->turnout.total.rate);
+    double gain = contest->turnout.free_gain;
     double room =
-        greater(0, spare) + 2 * greater(0, contest->free_gain) + (contest->budget - group->rate);
+        spare + greater(0, 2 * (gain - overdrawn)) + (contest->budget - group->rate);
     bool futile = found->hurt && found->settled && room < found->shortfall &&
-                  greater(0, spare) + contest->free_gain < 0.03 * group->capacity;
+                  spare + gain < 0.03 * group->capacity;
 
     group->futile_rounds = futile ? group->futile_rounds + 1 : 0;
     if (group->futile_rounds >= 3)
-        capacity_note_futile(group, &contest->total);
+        capacity_note_futile(group, &contest->turnout.total);
     if (room >= found->shortfall && group->futile_rounds < 3)
         return;
     for (size_t i = 0; i < contest->count; i++) {
@@ -188,6 +198,7 @@ static void ration_room(struct contest *contest, const struct findings *found)
         if (group->futile_rounds >= 3)
             demand_note_best(image);
     }
+    contest->budget += overdrawn;
     divide(contest);
 }
 
@@ -263,29 +274,13 @@ static void set_caps(const struct contest *contest)
     }
 }
 
-static void add_to_totals(struct contest *contest, const struct qos_image *image)
-{
-    const struct qos_history *history = &image->history;
-    double gain = image->load.rate - history->previous_rate;
-
-    contest->total.iops += image->load.iops;
-    contest->total.queue += image->load.queue;
-    contest->total.rate += throttle_nominal_rate(image);
-    contest->pressing_rate += history->pressing ? image->load.rate : 0;
-    if (history->pressing || history->previous_rate == 0)
-        return;
-    contest->free_gain += gain;
-    if (gain < 0 && image->load.queue / image->load.rate >
-                        1.02 * history->previous_queue / history->previous_rate)
-        contest->slowed_by -= gain;
-}
-
 static void decide_group(struct contest *contest)
 {
     struct qos_group *group = contest->group;
+    double cost = contest->round->fairness_cost;
 
     for (size_t i = 0; i < contest->count; i++)
-        add_to_totals(contest, walk(contest->images, i, contest->count));
+        capacity_count(&contest->turnout, walk(contest->images, i, contest->count));
     if (contest->count == 0) {
         *group = (struct qos_group){.capacity = group->capacity};
         return;
@@ -293,8 +288,8 @@ static void decide_group(struct contest *contest)
     group->skipped = !group->skipped && group->recovery_rounds == 0 && miscounted(contest);
     if (group->skipped)
         return;
-    capacity_observe(group, &contest->total, contest->slowed_by);
-    contest->budget = capacity_budget(group, contest->pressing_rate);
+    capacity_observe(group, &contest->turnout, cost);
+    contest->budget = capacity_budget(group, contest->turnout.pressing_rate, cost);
     stake_claims(contest);
     divide(contest);
 

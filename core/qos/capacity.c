@@ -8,10 +8,14 @@
 
 #include <math.h>
 
-static const double SACRIFICE = 0.18; /* of capacity, the most that fairness may cost */
+#include "core/qos/throttle.h"
+
+/* Parts of its share that the image worst off has reached; see capacity_floor(). */
+static const double OUT_OF_REACH = 0.25, IN_REACH = 0.5;
 static const double FIRST_PROBE = 0.03, PROBE_GROWTH = 1.6; /* by the round, if nobody is hurt */
 static const double AFTER_FLOOD = 0.85;
 static const unsigned RECOVERY_ROUNDS = 4;
+static const unsigned OPEN_ROUNDS = 2; /* a change of limits shows in full only in the second */
 static const unsigned PROBE_AFTER_ROUNDS = 3;
 static const double RETEST_FIRST = 30, RETEST_LONGEST = 480;
 
@@ -20,25 +24,49 @@ static double latency_of(const struct qos_load *total)
     return total->queue / total->iops;
 }
 
-/* A rate at which latency was far above the present one had a queue behind it: it was capacity. */
-static void pass_landmark(struct qos_group *group)
+void capacity_count(struct qos_turnout *turnout, const struct qos_image *image)
 {
-    if (group->latency < 0.65 * group->landmark_latency)
-        group->capacity = fmin(group->capacity, group->landmark_rate);
-    else if (group->latency < group->landmark_latency)
+    const struct qos_history *history = &image->history;
+    double gain = image->load.rate - history->previous_rate;
+
+    turnout->total.iops += image->load.iops;
+    turnout->total.queue += image->load.queue;
+    turnout->total.rate += throttle_nominal_rate(image);
+    turnout->pressing_rate += history->pressing ? image->load.rate : 0;
+    if (history->pressing || history->previous_rate == 0)
+        return;
+
+    double latency = image->load.queue / image->load.rate;
+    double before = history->previous_queue / history->previous_rate;
+
+    turnout->free_gain += gain;
+    if (gain < 0 && latency > 1.02 * before)
+        turnout->slowed_by -= gain;
+}
+
+/* Stays behind where limits make the total fall, and latency no faster than it. */
+static void pass_landmark(struct qos_group *group, double pressing_rate)
+{
+    double rate = group->rate / group->landmark_rate;
+    double latency = group->latency / group->landmark_latency;
+
+    if (pressing_rate > 0.6 * group->rate && rate < 1 && latency > 0.92 * rate && latency < 1.1)
         return;
     group->landmark_rate = group->rate;
     group->landmark_latency = group->latency;
 }
 
-void capacity_observe(struct qos_group *group, const struct qos_load *total, double slowed_by)
+void capacity_observe(struct qos_group *group, const struct qos_turnout *turnout, double cost)
 {
-    double not_our_doing = fmax(0, fmin(group->previous_rate - total->rate, slowed_by));
+    const struct qos_load *total = &turnout->total;
+    double not_our_doing = fmax(0, fmin(group->previous_rate - total->rate, turnout->slowed_by));
+    bool all_held = turnout->pressing_rate > 0.95 * total->rate;
     double twice_seen = fmin(group->previous_rate, total->rate);
     bool jumped = fabs(total->rate - group->rate) > 0.25 * group->rate;
 
     /* Rising latency, or a total that has stopped growing, says that a probe has found the edge. */
-    if (latency_of(total) > 1.3 * group->latency && group->unhurt_rounds >= PROBE_AFTER_ROUNDS)
+    if (!all_held && latency_of(total) > 1.3 * group->latency &&
+        group->unhurt_rounds >= PROBE_AFTER_ROUNDS)
         group->unhurt_rounds = PROBE_AFTER_ROUNDS - 1;
     if (total->rate < group->rate && group->unhurt_rounds > PROBE_AFTER_ROUNDS + 1)
         group->unhurt_rounds = PROBE_AFTER_ROUNDS;
@@ -56,9 +84,11 @@ void capacity_observe(struct qos_group *group, const struct qos_load *total, dou
         return;
     }
     group->capacity -= not_our_doing;
-    pass_landmark(group);
-    /* We never throttle as deep as the second case, so something else has changed. */
-    if (!group->contended || group->rate < (1 - 2 * SACRIFICE) * group->capacity)
+    group->landmark_rate -= not_our_doing;
+    pass_landmark(group, turnout->pressing_rate);
+    /* We never throttle as deep as the last case, so something else has changed. */
+    if (!group->contended || turnout->pressing_rate == 0 ||
+        group->rate < 0.85 * (1 - cost) * group->capacity)
         group->capacity = group->rate;
     group->capacity = fmax(group->capacity, fmin(group->rate, twice_seen));
 }
@@ -66,14 +96,24 @@ void capacity_observe(struct qos_group *group, const struct qos_load *total, dou
 void capacity_fade(struct qos_group *group)
 {
     group->capacity += (group->rate - group->capacity) / 4;
+    group->landmark_rate = group->rate;
 }
 
-double capacity_floor(const struct qos_group *group)
+/*
+ * OSDs are more efficient with deep queues, so evening out has a price. The whole of it is paid
+ * only where even shares are in reach, and half for mere relief.
+ */
+double capacity_floor(const struct qos_group *group, double cost, double reached)
 {
-    return (1 - SACRIFICE) * group->capacity;
+    double hope = (reached - OUT_OF_REACH) / (IN_REACH - OUT_OF_REACH);
+
+    /* The total has fallen, and latency hardly: there is no queue left to shorten. */
+    if (group->rate < (1 - cost / 3) * group->landmark_rate)
+        return group->previous_rate;
+    return (1 - cost * (1 + fmax(0, fmin(1, hope))) / 2) * group->capacity;
 }
 
-double capacity_budget(const struct qos_group *group, double pressing_rate)
+double capacity_budget(const struct qos_group *group, double pressing_rate, double cost)
 {
     /* A backlog keeps the OSDs busy until it has drained, however little is let in meanwhile. */
     if (group->contended && group->flooded_rounds > 2)
@@ -84,8 +124,9 @@ double capacity_budget(const struct qos_group *group, double pressing_rate)
         return group->rate;
 
     double probe = FIRST_PROBE * pow(PROBE_GROWTH, group->unhurt_rounds - PROBE_AFTER_ROUNDS);
+    double least = capacity_floor(group, cost, group->calm_latency > 0 ? 0 : 1);
 
-    return fmax(group->rate + pressing_rate * fmin(0.5, probe), capacity_floor(group));
+    return fmax(group->rate + pressing_rate * fmin(0.5, probe), least);
 }
 
 void capacity_note_futile(struct qos_group *group, const struct qos_load *total)
@@ -107,6 +148,8 @@ bool capacity_retest_due(struct qos_group *group, double elapsed)
     group->tested_for += elapsed;
     if (group->tested_for < fmax(RETEST_FIRST, group->retest_interval))
         return false;
+    /* The estimate sinks with every dip, and a group that is held at its floor never corrects it. */
+    group->open_rounds = group->calm_latency > 0 ? OPEN_ROUNDS : 0;
     group->tested_for = 0;
     group->calm_latency = 0;
     return true;

@@ -87,11 +87,12 @@ struct qos_group {
 
     double rate, latency; /* smoothed */
     double previous_rate;
-    double landmark_rate, landmark_latency; /* passed on the way down to the present latency */
+    double landmark_rate, landmark_latency; /* see capacity.c */
     double calm_latency;    /* what throttling could not improve on; 0 if that is not known */
     double tested_for;      /* seconds since such findings were made or last doubted */
     double retest_interval; /* grows while the answer stays the same */
     unsigned unhurt_rounds, futile_rounds, slack_rounds;
+    unsigned open_rounds; /* still to go without caps, so that the capacity shows */
     bool flooded;
     unsigned flooded_rounds, recovery_rounds;
     bool skipped; /* the last round looked like an accident of counting */
@@ -106,6 +107,7 @@ struct qos_round {
     size_t image_count;
     struct qos_group *groups;
     size_t group_count;
+    double fairness_cost; /* the part of a group's capacity that even shares may cost */
 };
 
 /* Max-min fairness that throttles only while that helps an image; see adaptive.c. */

@@ -18,7 +18,7 @@ static const double LIGHT_QUEUE = 0.2; /* below it, there is too little to gain 
 static const double DEEP_QUEUE = 0.9;
 static const double SLOWED = 0.95;
 /* The last of an image's best rate is what costs the others most, so it is not pursued. */
-static const double OF_ITS_BEST = 0.8;
+static const double OF_ITS_BEST = 0.85;
 
 static double latency_of(const struct qos_image *image)
 {

@@ -1,7 +1,7 @@
 /*
  * The filter is librbd's token bucket, and it has habits that a controller must allow for: a new
- * limit shows in the counters a round late, the bucket saves up a second's worth of tokens, its
- * timer runs slow, and it counts the client's requests, which librbd may merge, or answer itself,
+ * limit shows in the counters a round late, the bucket saves up a second's worth of tokens, and it
+ * counts the client's requests, which librbd may merge, or answer itself,
  * before the OSDs count them.
  *
  * Only the IOPS limit is used, converted at the image's present request size. A limit on bytes
@@ -12,7 +12,6 @@
 #include "core/qos/numbers.h"
 
 static const double ACTIVE_RATE = 0.5;
-static const double TIMER_YIELD = 0.99; /* of its limit, what the bucket lets by */
 static const double PRESSING = 0.88;    /* of its cap */
 static const double OVERRUN = 1.15;
 static const double OVERRUN_SECONDS = 8; /* also covers a write-back cache that is draining */
@@ -76,7 +75,7 @@ static void adopt_limit(struct qos_image *image)
     struct qos_history *history = &image->history;
 
     history->op_cost = image->load.rate / image->load.iops;
-    history->cap = (double)image->iops_limit * history->op_cost * TIMER_YIELD;
+    history->cap = (double)image->iops_limit * history->op_cost;
     history->previous_cap = history->cap;
     history->burst_used = INFINITY;
     history->protected = true;
@@ -138,7 +137,7 @@ void throttle_set(struct qos_image *image, double cap)
 {
     struct qos_history *history = &image->history;
     double op_cost = greater(1, history->op_cost);
-    double tokens_per_cost = greater(1, history->stretch) / op_cost / TIMER_YIELD;
+    double tokens_per_cost = greater(1, history->stretch) / op_cost;
     double limit = greater(QOS_LOWEST_LIMIT, round(cap * tokens_per_cost));
     /* Each change makes the client reload its image's header, so let small ones go. */
     double tolerance = history->pressing ? 0.025 : 0.05;

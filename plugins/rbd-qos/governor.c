@@ -243,6 +243,7 @@ static void run_round(struct governor *governor, const struct sample *sample)
     struct control_settings control = {
         .paper = text_equal(config_text(settings_of(governor), "tenantry qos mode"), "paper"),
         .burst = config_number(settings_of(governor), "tenantry qos burst"),
+        .fairness_cost = config_number(settings_of(governor), "tenantry qos fairness cost"),
     };
 
     {

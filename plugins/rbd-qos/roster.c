@@ -234,6 +234,7 @@ void roster_decide(struct roster *roster, double elapsed, const struct control_s
         .images = images,
         .groups = roster->groups,
         .group_count = roster->pools->topology->rule_count,
+        .fairness_cost = settings->fairness_cost,
     };
 
     assign_groups(roster);

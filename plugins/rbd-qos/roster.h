@@ -36,7 +36,7 @@ struct roster {
 
 struct control_settings {
     bool paper;
-    double burst;
+    double burst, fairness_cost;
 };
 
 /* Takes over the surveys that are not NULL. */

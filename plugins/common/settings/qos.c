@@ -30,6 +30,15 @@ const struct setting qos_settings[] = {
         .help = "How long an image that has been quiet may exceed its share.",
     },
     {
+        .key = "tenantry qos fairness cost",
+        .type = SETTING_NUMBER,
+        .fallback = "0.3",
+        .min = 0.05,
+        .max = 1,
+        .help = "The fraction of the OSDs' throughput that even shares may cost. Where they are "
+                "out of reach, half of it is spent on relief.",
+    },
+    {
         .key = "tenantry qos counters",
         .type = SETTING_CHOICE,
         .choices = "auto, manager, prometheus",

@@ -1,11 +1,14 @@
 /*
- * A limit is two of librbd's settings in the image's metadata. The same atomic write adds a mark
+ * A limit is one of librbd's settings in the image's metadata. The same atomic write adds a mark
  * that says what we set and what was there before, so all that is needed to undo it is on the image
  * itself, and goes along to a clone or through a migration. A value that is no longer the one in
  * the mark has been changed by the operator since, and is the one to keep.
  *
  * The mark is removed only after the clients have been told. Otherwise being killed in between
  * would leave a client throttled with nothing to show it.
+ *
+ * The throttle's tick stays as it is, 50 ms by default. A finer one costs throughput at the same
+ * evenness, since OSDs batch requests that come in bunches.
  */
 #include "plugins/rbd-qos/act/limit.h"
 
@@ -19,9 +22,6 @@
 
 #define MARK_KEY  "tenantry.qos.held"
 #define LIMIT_KEY "conf_rbd_qos_iops_limit"
-#define TICK_KEY  "conf_rbd_qos_schedule_tick_min"
-/* With librbd's 50 ms, shallow queues wait behind long bunches. With 5, the timer falls behind. */
-#define TICK_MS "20"
 
 enum {
     MARK_VERSION = 1,
@@ -29,7 +29,7 @@ enum {
     VALUE_MAX = 64,
 };
 
-static const char *const keys[] = {MARK_KEY, LIMIT_KEY, TICK_KEY, QOS_TERMS_KEY, NULL};
+static const char *const keys[] = {MARK_KEY, LIMIT_KEY, QOS_TERMS_KEY, NULL};
 
 struct state {
     struct image_header header;
@@ -92,19 +92,19 @@ static int read_state(rados_ioctx_t io, const char *id, struct state *state)
     return json_parse_record(mark, strlen(mark), MARK_VERSION, MARK_KEY, &state->mark);
 }
 
-static bool is_ours(const struct state *state, const char *key)
+static bool is_ours(const struct state *state)
 {
-    const char *value = json_text_at(state->header.metadata, key);
+    const char *value = json_text_at(state->header.metadata, LIMIT_KEY);
 
-    return value && text_equal(value, json_text_at(json_object_get(state->mark, "set"), key));
+    return value && text_equal(value, json_text_at(json_object_get(state->mark, "set"), LIMIT_KEY));
 }
 
-/* What the key would be without us; NULL for absent. */
-static const char *operators_value(const struct state *state, const char *key)
+/* What the limit would be without us; NULL for absent. */
+static const char *operators_value(const struct state *state)
 {
-    if (is_ours(state, key))
-        return json_text_at(json_object_get(state->mark, "before"), key);
-    return json_text_at(state->header.metadata, key);
+    if (is_ours(state))
+        return json_text_at(json_object_get(state->mark, "before"), LIMIT_KEY);
+    return json_text_at(state->header.metadata, LIMIT_KEY);
 }
 
 static void describe(const struct state *state, struct image_facts *facts)
@@ -114,8 +114,8 @@ static void describe(const struct state *state, struct image_facts *facts)
     *facts = (struct image_facts){.data_pool = state->header.data_pool, .marked = state->mark};
     facts->terms_unreadable =
         qos_terms_parse(json_text_at(metadata, QOS_TERMS_KEY), &facts->terms) < 0;
-    facts->has_ceiling = parse_limit(operators_value(state, LIMIT_KEY), &facts->ceiling);
-    if (is_ours(state, LIMIT_KEY))
+    facts->has_ceiling = parse_limit(operators_value(state), &facts->ceiling);
+    if (is_ours(state))
         parse_limit(json_text_at(metadata, LIMIT_KEY), &facts->limit);
 }
 
@@ -129,29 +129,18 @@ int limit_inspect(rados_ioctx_t io, const char *id, struct image_facts *facts)
     return rc;
 }
 
-/* Plans for `key` to be `ours`, or the operator's if that is NULL. */
-static void plan_key(const struct state *state, const char *key, const char *ours, json_t *mark,
-                     json_t *changes)
-{
-    const char *before = operators_value(state, key);
-
-    if (ours) {
-        json_object_set_new(json_object_get(mark, "set"), key, json_string(ours));
-        json_object_set_new(json_object_get(mark, "before"), key, json_from_text(before));
-    }
-    if (ours || is_ours(state, key))
-        json_object_set_new(changes, key, json_from_text(ours ? ours : before));
-}
-
+/* A `limit` of 0 puts back the operator's value. */
 static int write_limit(rados_ioctx_t io, const char *id, const struct state *state, uint64_t limit)
 {
     AUTO_FREE char *value = limit > 0 ? must_format("%" PRIu64, limit) : NULL;
     json_auto_t *mark = json_pack("{s:i, s:{}, s:{}}", "version", MARK_VERSION, "set", "before");
-    json_auto_t *changes = json_object();
+    const char *before = operators_value(state);
+    json_auto_t *changes = json_pack("{s:o}", LIMIT_KEY, json_from_text(value ? value : before));
 
-    plan_key(state, LIMIT_KEY, value, mark, changes);
-    plan_key(state, TICK_KEY, value && !operators_value(state, TICK_KEY) ? TICK_MS : NULL, mark,
-             changes);
+    if (value) {
+        json_object_set_new(json_object_get(mark, "set"), LIMIT_KEY, json_string(value));
+        json_object_set_new(json_object_get(mark, "before"), LIMIT_KEY, json_from_text(before));
+    }
 
     AUTO_FREE char *mark_text = json_to_text(mark);
 
@@ -184,7 +173,7 @@ static int step_towards(struct notices *notices, rados_ioctx_t io, const char *i
         facts->limit = limit;
         return notices_send(notices, io, id);
     }
-    if (is_ours(&state, LIMIT_KEY) || is_ours(&state, TICK_KEY)) {
+    if (is_ours(&state)) {
         rc = write_limit(io, id, &state, 0);
         return rc < 0 ? rc : -EAGAIN;
     }

@@ -41,7 +41,7 @@ int main(void)
     AUTO_FREE struct qos_image *images = must_alloc(IMAGES, sizeof *images);
     AUTO_FREE struct qos_image **list = must_alloc(IMAGES, sizeof(void *));
     struct qos_group groups[GROUPS] = {0};
-    struct qos_round round = {1, 3, tree, tenants, list, IMAGES, groups, GROUPS};
+    struct qos_round round = {1, 3, tree, tenants, list, IMAGES, groups, GROUPS, 0.3};
     double sum = 0, worst = 0;
     size_t limited = 0;
     struct rusage usage;

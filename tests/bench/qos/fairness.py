@@ -68,6 +68,7 @@ class Bench:
             yield
             return
         conf = self.sandbox.configure(f"[client.tenantry]\ntenantry qos mode = {mode}\n"
+                                      f"{self.arguments.setting}\n"
                                       "tenantry log level = debug\ntenantry lease time = 15s\n")
         with self.sandbox.spawn("tenantry-qos", "-c", conf).ready() as daemon:
             self.logs.append((mode, daemon.log))
@@ -209,6 +210,8 @@ def main():
                         default=["adaptive", "paper"])
     parser.add_argument("--seconds", type=int, default=15, help="to measure each controller for")
     parser.add_argument("--period", type=int, default=1, help="of the counters, in seconds")
+    parser.add_argument("--setting", default="", metavar="LINE",
+                        help="for the daemon, such as 'tenantry qos fairness cost = 1'")
     parser.add_argument("--traces", metavar="FOLDER",
                         help="keep the daemon's log of each decision, and each second's rates")
     parser.add_argument("--plot", metavar="SVG", help="draw the first case's shares over time")

@@ -3,8 +3,9 @@
  *
  * A client keeps `depth` requests outstanding, so its rate is depth / (latency + its own overhead)
  * unless its pace or its token bucket is lower. Latency rises with the load, gently and then
- * without bound, and each step finds the load at which the two agree. Capacity wanders. The OSDs
- * report on one clock and the controller reads on another, up to a period later.
+ * without bound, or as a power of it where OSDs batch, and each step finds the load at which the
+ * two agree. Capacity wanders. The OSDs report on one clock and the controller reads on another, up
+ * to a period later.
  */
 #include "tests/unit/core/qos/simulator.h"
 
@@ -13,7 +14,7 @@
 static const double STEP = 0.05;
 static const double SERVICE_TIME = 0.00035, CLIENT_TIME = 0.0004;
 static const double OP_SIZE = 65536;
-static const double TIMER_YIELD = 0.96;
+static const double TIMER_YIELD = 0.995;
 
 struct sim *sim_new(uint64_t seed, void (*decide)(struct qos_round *round))
 {
@@ -23,6 +24,7 @@ struct sim *sim_new(uint64_t seed, void (*decide)(struct qos_round *round))
     sim->capacity[0] = sim->capacity[1] = 5000;
     sim->period = 1;
     sim->noise = 0.07;
+    sim->fairness_cost = 0.3;
     sim->tree = tree_new();
     sim->random.state = seed;
     sim->lateness = 0.05 + 0.9 * random_unit(&sim->random);
@@ -67,15 +69,22 @@ static double iops_at(const struct sim *sim, const struct sim_client *client, do
     return iops;
 }
 
+static double wait_at(const struct sim *sim, double busy)
+{
+    if (sim->batch_wait > 0)
+        return sim->batch_wait * pow(busy, sim->steepness);
+    return 0.4 * SERVICE_TIME * pow(busy, 3) / (1 - busy);
+}
+
 /* The queueing delay at which the group's clients offer just the load that causes it. */
 static double find_wait(const struct sim *sim, uint32_t group, double capacity)
 {
     double low = 0;
-    double high = 1;
+    double high = sim->batch_wait > 0 ? 2 : 1;
 
     for (int i = 0; i < 22; i++) {
         double busy = (low + high) / 2;
-        double wait = 0.4 * SERVICE_TIME * pow(busy, 3) / (1 - busy);
+        double wait = wait_at(sim, busy);
         double load = 0;
 
         for (size_t c = 0; c < sim->count; c++)
@@ -83,7 +92,7 @@ static double find_wait(const struct sim *sim, uint32_t group, double capacity)
                 load += iops_at(sim, &sim->clients[c], wait) * cost_of(&sim->clients[c]);
         *(load > busy * capacity ? &low : &high) = busy;
     }
-    return 0.4 * SERVICE_TIME * pow(low, 3) / (1 - low);
+    return wait_at(sim, low);
 }
 
 static void serve(struct sim *sim)
@@ -131,6 +140,7 @@ static void control(struct sim *sim)
         .image_count = sim->count,
         .groups = sim->groups,
         .group_count = SIM_GROUPS,
+        .fairness_cost = sim->fairness_cost,
     };
 
     for (size_t c = 0; c < round.image_count; c++) {

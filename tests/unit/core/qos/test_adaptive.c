@@ -166,8 +166,49 @@ static void outgrows_an_image_that_limits_itself(struct sim *sim)
     sim->capacity[0] = 25000;
     sim_run(sim, 40);
     sim_run(sim, 120);
-    assert_at_least(sim->total / sim->offered, 0.62);
-    assert_at_least(sim->clients[0].rate, 1700);
+    assert_at_least(sim->total / sim->offered, 0.58);
+    assert_at_least(sim->clients[0].rate, 1550);
+}
+
+/* As measured with 20% writes: an even split costs a fifth of the total. */
+static void pays_for_evenness_that_is_in_reach(struct sim *sim)
+{
+    sim->batch_wait = 0.004;
+    sim->steepness = 5;
+    sim->unfairness = 0.5;
+    add_four(sim);
+    sim_run(sim, 12);
+    sim_run(sim, 60);
+    assert_at_least(sim_evenness(sim, 0, 4), 0.8);
+    assert_at_least(sim->total / sim->offered, 0.78);
+}
+
+/* As measured with writes alone: the image at depth 2 gets 120, and an even split costs half. */
+static void add_four_writers(struct sim *sim)
+{
+    sim->batch_wait = 0.017;
+    sim->steepness = 2.6;
+    sim->unfairness = 1;
+    add_four(sim);
+}
+
+static void only_relieves_where_evenness_is_too_dear(struct sim *sim)
+{
+    add_four_writers(sim);
+    sim_run(sim, 10);
+    sim_run(sim, 120);
+    assert_at_least(sim->clients[0].rate, 150);
+    assert_at_least(sim->total / sim->offered, 0.8);
+}
+
+static void pays_any_price_if_told_to(struct sim *sim)
+{
+    sim->fairness_cost = 1;
+    add_four_writers(sim);
+    sim_run(sim, 15);
+    sim_run(sim, 60);
+    assert_at_least(sim_evenness(sim, 0, 4), 0.8);
+    assert_at_least(sim->total / sim->offered, 0.45);
 }
 
 static void leaves_a_roomy_cluster_alone(struct sim *sim)
@@ -314,7 +355,7 @@ static void keeps_the_cap_on_a_writer_that_is_locked_out(struct sim *sim)
 {
     struct qos_image writers[3] = {0};
     struct qos_image *images[] = {&writers[0], &writers[1], &writers[2]};
-    struct qos_round round = {1, 3, sim->tree, sim->tenants, images, 3, sim->groups, 1};
+    struct qos_round round = {1, 3, sim->tree, sim->tenants, images, 3, sim->groups, 1, 0.3};
 
     for (int second = 0; second < 12; second++) {
         for (int i = 0; i < 3; i++) {
@@ -363,6 +404,9 @@ int main(void)
         SCENARIO(learns_capacity_down_and_up),
         SCENARIO(does_not_chase_an_image_that_limits_itself),
         SCENARIO(outgrows_an_image_that_limits_itself),
+        SCENARIO(pays_for_evenness_that_is_in_reach),
+        SCENARIO(only_relieves_where_evenness_is_too_dear),
+        SCENARIO(pays_any_price_if_told_to),
         SCENARIO(keeps_the_cap_on_a_writer_that_is_locked_out),
         SCENARIO(leaves_a_roomy_cluster_alone),
         SCENARIO(shares_by_tenant_not_by_image),
