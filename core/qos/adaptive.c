@@ -177,8 +177,7 @@ static void ration_room(struct contest *contest, const struct findings *found)
     double spare = greater(0, contest->turnout.total.rate - least);
     double overdrawn = greater(0, least - contest->turnout.total.rate);
     double gain = contest->turnout.free_gain;
-    double room =
-        spare + greater(0, 2 * (gain - overdrawn)) + (contest->budget - group->rate);
+    double room = spare + greater(0, 2 * (gain - overdrawn)) + (contest->budget - group->rate);
     bool futile = found->hurt && found->settled && room < found->shortfall &&
                   spare + gain < 0.03 * group->capacity;
 

@@ -73,6 +73,8 @@ void capacity_observe(struct qos_group *group, const struct qos_turnout *turnout
     group->previous_rate = total->rate;
     group->rate = jumped ? total->rate : 0.3 * group->rate + 0.7 * total->rate;
     group->latency = jumped ? latency_of(total) : (group->latency + latency_of(total)) / 2;
+    if (!group->contended || group->lowest_latency == 0 || group->latency < group->lowest_latency)
+        group->lowest_latency = group->latency;
     group->flooded_rounds = group->flooded ? group->flooded_rounds + 1 : 0;
     if (group->flooded) {
         group->capacity += (total->rate - group->capacity) / (group->capacity > 0 ? 4 : 1);
@@ -107,8 +109,9 @@ double capacity_floor(const struct qos_group *group, double cost, double reached
 {
     double hope = (reached - OUT_OF_REACH) / (IN_REACH - OUT_OF_REACH);
 
-    /* The total has fallen, and latency hardly: there is no queue left to shorten. */
-    if (group->rate < (1 - cost / 3) * group->landmark_rate)
+    /* The total has fallen, and latency stays at its lowest: there is no queue left to shorten. */
+    if (group->rate < (1 - cost / 3) * group->landmark_rate &&
+        group->latency < 1.15 * group->lowest_latency)
         return group->previous_rate;
     return (1 - cost * (1 + fmax(0, fmin(1, hope))) / 2) * group->capacity;
 }
@@ -148,7 +151,8 @@ bool capacity_retest_due(struct qos_group *group, double elapsed)
     group->tested_for += elapsed;
     if (group->tested_for < fmax(RETEST_FIRST, group->retest_interval))
         return false;
-    /* The estimate sinks with every dip, and a group that is held at its floor never corrects it. */
+    /* The estimate sinks with every dip, and a group that is held at its floor never corrects it.
+     */
     group->open_rounds = group->calm_latency > 0 ? OPEN_ROUNDS : 0;
     group->tested_for = 0;
     group->calm_latency = 0;

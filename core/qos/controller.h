@@ -87,6 +87,7 @@ struct qos_group {
 
     double rate, latency; /* smoothed */
     double previous_rate;
+    double lowest_latency;                  /* since throttling began */
     double landmark_rate, landmark_latency; /* see capacity.c */
     double calm_latency;    /* what throttling could not improve on; 0 if that is not known */
     double tested_for;      /* seconds since such findings were made or last doubted */

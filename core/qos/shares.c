@@ -57,7 +57,7 @@ static struct member member_of(const struct qos_claim *claim)
                            demand};
 }
 
-/* Adds each of the `count` members to its parent, and counts in `first` the children with demand. */
+/* Adds each member to its parent, and counts in `first` the children with demand. */
 static void sum_upwards(struct division *division, const struct qos_policy *tenants, size_t count)
 {
     for (size_t i = count - 1; i > TREE_ROOT; i--) {

@@ -12,7 +12,7 @@
 #include "core/qos/numbers.h"
 
 static const double ACTIVE_RATE = 0.5;
-static const double PRESSING = 0.88;    /* of its cap */
+static const double PRESSING = 0.88; /* of its cap */
 static const double OVERRUN = 1.15;
 static const double OVERRUN_SECONDS = 8; /* also covers a write-back cache that is draining */
 static const double STRETCH_MAX = 64;

@@ -1,9 +1,9 @@
 /*
  * The counters move once a period, on the manager's clock. To act on them at once without asking
  * all the time, the collector sleeps for most of a period after each change, and then asks often
- * until the next. Once it has found the beat, it comes only a little early, and so mostly asks once.
- * Rates are taken over whole periods, since that is what the OSDs report, and the
- * moment at which we happened to ask says little.
+ * until the next. Once it has found the beat, it comes only a little early, and so mostly asks
+ * once. Rates are taken over whole periods, since that is what the OSDs report, and the moment at
+ * which we happened to ask says little.
  */
 #include "plugins/rbd-qos/observe/collector.h"
 
@@ -24,7 +24,8 @@ enum {
 };
 
 static const double IDLE_AFTER_PERIODS = 2.5;
-static const double SEEKING = 0.75, ON_THE_BEAT = 0.98; /* periods from one sample to the next try */
+static const double SEEKING = 0.75,
+                    ON_THE_BEAT = 0.98;   /* periods from one sample to the next try */
 static const double RECHECK_SECONDS = 20; /* the period, and whether Prometheus is there */
 
 struct collector {

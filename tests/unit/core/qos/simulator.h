@@ -39,8 +39,8 @@ struct sim {
     double unfairness; /* 1 for one queue; lower where OSDs favour clients with short queues */
     double fairness_cost;
     /*
-     * For OSDs that batch their work: the wait at `capacity`, which falls with the load to the power
-     * of `steepness`. 0 for OSDs that are as efficient with a short queue.
+     * For OSDs that batch their work: the wait at `capacity`, which falls with the load to the
+     * power of `steepness`. 0 for OSDs that are as efficient with a short queue.
      */
     double batch_wait, steepness;
     struct qos_policy tenants[SIM_TENANTS_MAX];
