@@ -109,9 +109,9 @@ double capacity_floor(const struct qos_group *group, double cost, double reached
 {
     double hope = (reached - OUT_OF_REACH) / (IN_REACH - OUT_OF_REACH);
 
-    /* The total has fallen, and latency stays at its lowest: there is no queue left to shorten. */
+    /* The total has fallen, and latency stays near its lowest: no queue is left to shorten. */
     if (group->rate < (1 - cost / 3) * group->landmark_rate &&
-        group->latency < 1.15 * group->lowest_latency)
+        group->latency < 1.4 * group->lowest_latency)
         return group->previous_rate;
     return (1 - cost * (1 + fmax(0, fmin(1, hope))) / 2) * group->capacity;
 }
