@@ -1,4 +1,5 @@
 common_sources = files(
+  'background.c',
   'clock.c',
   'command.c',
   'command_help.c',

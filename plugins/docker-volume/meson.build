@@ -15,7 +15,7 @@ docker_sources = files(
   'host/attach_loop.c',
   'host/filesystem.c',
   'host/mounts.c',
-  'serve/background.c',
+  'serve/daemonize.c',
   'serve/disk.c',
   'serve/server.c',
   'volume/claim.c',

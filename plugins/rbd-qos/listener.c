@@ -3,8 +3,8 @@
 
 #include <string.h>
 
+#include "plugins/common/background.h"
 #include "plugins/common/ceph/catalog.h"
-#include "plugins/rbd-qos/background.h"
 
 enum {
     /* Requests wait for a killed daemon this long. librados renews a watch every five seconds. */

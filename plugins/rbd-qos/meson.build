@@ -5,7 +5,6 @@ qos_plugin = declare_dependency(
       'act/notices.c',
       'act/sweep.c',
       'act/visits.c',
-      'background.c',
       'governor.c',
       'observe/collector.c',
       'observe/counters.c',

@@ -6,11 +6,11 @@
 
 #include <math.h>
 
+#include "plugins/common/background.h"
 #include "plugins/common/clock.h"
 #include "plugins/common/lock.h"
 #include "plugins/common/log.h"
 #include "plugins/rbd-qos/act/sweep.h"
-#include "plugins/rbd-qos/background.h"
 
 /* The pause after a sweep: this many seconds, or this many times its length. */
 static const double LEAST_PAUSE = 3, PAUSE_FACTOR = 10;

@@ -21,7 +21,7 @@
 #include "plugins/common/log.h"
 #include "plugins/common/process.h"
 #include "plugins/docker-volume/host/filesystem.h"
-#include "plugins/docker-volume/serve/background.h"
+#include "plugins/docker-volume/serve/daemonize.h"
 #include "plugins/docker-volume/serve/disk.h"
 #include "plugins/docker-volume/volume/claim.h"
 #include "plugins/docker-volume/volume/image.h"
@@ -221,7 +221,7 @@ static void supervise(struct server *server)
     }
 }
 
-static int serve(struct server *server, tenantry_t *tenant, struct background *background)
+static int serve(struct server *server, tenantry_t *tenant, struct launch *launch)
 {
     static const struct tenantry_image_hooks hooks = {.drain = yield_image, .resume = take_image};
     const struct volume *volume = &server->claim->volume;
@@ -240,7 +240,7 @@ static int serve(struct server *server, tenantry_t *tenant, struct background *b
     if (rc == 0 && (rc = -pthread_create(&thread, NULL, move_data, server)) < 0)
         rc = fail_errno(rc, "cannot start a thread");
     if (rc == 0) {
-        background_succeed(background);
+        daemonize_succeed(launch);
         supervise(server);
         pthread_join(thread, NULL);
     }
@@ -252,7 +252,7 @@ static int serve(struct server *server, tenantry_t *tenant, struct background *b
     return rc;
 }
 
-static int claim_and_serve(struct invocation *call, struct background *background)
+static int claim_and_serve(struct invocation *call, struct launch *launch)
 {
     char **operands = call->operands.items;
     AUTO_FREE char *mountpoint = must_format("%s/mount", operands[2]);
@@ -271,7 +271,7 @@ static int claim_and_serve(struct invocation *call, struct background *backgroun
 
     AUTO(disk) *disk = NULL;
     AUTO(tenantry) *tenant = NULL;
-    rc = disk_open(BACKGROUND_FUSE_FD, &disk);
+    rc = disk_open(SERVER_FUSE_FD, &disk);
     if (rc == 0)
         rc = volume_open_tenant(claim->store, &claim->volume, &tenant);
     if (rc < 0)
@@ -286,16 +286,16 @@ static int claim_and_serve(struct invocation *call, struct background *backgroun
         .lock = PTHREAD_MUTEX_INITIALIZER,
         .wakeup = PTHREAD_COND_INITIALIZER,
     };
-    return serve(&server, tenant, background);
+    return serve(&server, tenant, launch);
 }
 
 static int run(struct invocation *call)
 {
-    struct background background;
-    int rc = background_enter(&background);
+    struct launch launch;
+    int rc = daemonize_begin(&launch);
     if (rc != 0)
         return rc;
-    rc = claim_and_serve(call, &background);
+    rc = claim_and_serve(call, &launch);
     if (rc < 0)
         printf("%s\n", failure()); /* for the driver, which passes it to Docker */
     return rc < 0 ? COMMAND_FAILED : 0;

@@ -1,10 +1,10 @@
 /* A queue of visits, and a few threads that make them. */
 #include "plugins/rbd-qos/act/visits.h"
 
+#include "plugins/common/background.h"
 #include "plugins/common/ceph/image_header.h"
 #include "plugins/common/clock.h"
 #include "plugins/common/lock.h"
-#include "plugins/rbd-qos/background.h"
 
 enum {
     THREADS = 16

@@ -10,10 +10,10 @@
 #include <math.h>
 #include <string.h>
 
+#include "plugins/common/background.h"
 #include "plugins/common/clock.h"
 #include "plugins/common/lock.h"
 #include "plugins/common/log.h"
-#include "plugins/rbd-qos/background.h"
 #include "plugins/rbd-qos/observe/sources.h"
 
 enum {

@@ -12,6 +12,8 @@
 
 enum {
     PAGE_TIMEOUT_SECONDS = 20,
+    /* The module of Ceph 16 answers 500 once for each pool that has gone since its last page. */
+    PAGE_TRIES = 50,
     LINE_MAX_BYTES = 1 << 16,
 };
 
@@ -140,8 +142,13 @@ int source_read_prometheus(const char *url, struct reading *reading)
     curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, take_page);
     curl_easy_setopt(curl, CURLOPT_WRITEDATA, &page);
 
-    CURLcode code = curl_easy_perform(curl);
+    CURLcode code = CURLE_OK;
+    long status = 500;
 
+    for (int tries = 0; status == 500 && tries < PAGE_TRIES; tries++) {
+        code = curl_easy_perform(curl);
+        curl_easy_getinfo(curl, CURLINFO_RESPONSE_CODE, &status);
+    }
     curl_easy_cleanup(curl);
     buffer_free(&page.line);
     if (code != CURLE_OK)

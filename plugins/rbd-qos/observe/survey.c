@@ -4,11 +4,11 @@
  */
 #include "plugins/rbd-qos/observe/survey.h"
 
+#include "plugins/common/background.h"
 #include "plugins/common/clock.h"
 #include "plugins/common/lock.h"
 #include "plugins/common/log.h"
 #include "plugins/rbd-qos/act/limit.h"
-#include "plugins/rbd-qos/background.h"
 
 static const double TENANTS_EVERY = 1, POOLS_EVERY = 5;
 

@@ -3,7 +3,7 @@
  * it is the server that must make progress. Its own allocations must then not wait for that same
  * writeback (PR_SET_IO_FLUSHER), its pages must stay in memory, and the OOM killer must pass it by.
  */
-#include "plugins/docker-volume/serve/background.h"
+#include "plugins/docker-volume/serve/daemonize.h"
 
 #include <fcntl.h>
 #include <malloc.h>
@@ -38,10 +38,10 @@ static void keep_freed_memory(void)
     mallopt(M_TRIM_THRESHOLD, 64 << 20);
 }
 
-int background_enter(struct background *background)
+int daemonize_begin(struct launch *launch)
 {
-    if (fcntl(BACKGROUND_FUSE_FD, F_SETFD, FD_CLOEXEC) < 0 ||
-        fcntl(BACKGROUND_LOCK_FD, F_SETFD, FD_CLOEXEC) < 0)
+    if (fcntl(SERVER_FUSE_FD, F_SETFD, FD_CLOEXEC) < 0 ||
+        fcntl(SERVER_LOCK_FD, F_SETFD, FD_CLOEXEC) < 0)
         return misuse("only the volume driver can run this command");
 
     int ends[2];
@@ -54,7 +54,7 @@ int background_enter(struct background *background)
         _exit(read(ends[0], &succeeded, 1) == 1 ? 0 : COMMAND_FAILED);
     }
     close(ends[0]);
-    background->report = ends[1];
+    launch->report = ends[1];
 
     /* Unmounting ends this process. At shutdown, SIGTERM comes before the last writeback. */
     const int ignored[] = {SIGTERM, SIGINT, SIGHUP, SIGPIPE};
@@ -68,10 +68,10 @@ int background_enter(struct background *background)
     return 0;
 }
 
-void background_succeed(struct background *background)
+void daemonize_succeed(struct launch *launch)
 {
     dup2(STDERR_FILENO, STDOUT_FILENO);
-    if (write(background->report, "", 1) < 0)
+    if (write(launch->report, "", 1) < 0)
         log_debug("nobody waits for this server any more");
-    close(background->report);
+    close(launch->report);
 }

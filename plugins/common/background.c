@@ -1,5 +1,5 @@
 /* Threads that repeat one step. */
-#include "plugins/rbd-qos/background.h"
+#include "plugins/common/background.h"
 
 #include "plugins/common/clock.h"
 #include "plugins/common/lock.h"
@@ -7,7 +7,7 @@
 
 void thread_start(pthread_t *thread, void *(*run)(void *), void *context)
 {
-    /* As with memory: the limits in force are safe to abandon at any moment. */
+    /* As with memory: all our work is safe to abandon at any moment. */
     if (pthread_create(thread, NULL, run, context) != 0) {
         log_error("cannot start a thread");
         abort();
