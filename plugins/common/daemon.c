@@ -19,6 +19,7 @@
 static atomic_bool stopping, reload_wanted;
 static int wakeup_fd = -1;
 static int stop_fd = -1; /* never read, so that it wakes every sleeper from then on */
+static bool is_daemon;
 
 static void on_signal(int number)
 {
@@ -54,6 +55,7 @@ bool daemon_start(const struct config *config, const char *plugin)
                  plugin, config_origin(config)->path);
         return false;
     }
+    is_daemon = true;
     log_as_daemon();
     daemon_catch_signals();
     log_info("version %s starting, with %s", TENANTRY_VERSION, config_origin(config)->path);
@@ -68,6 +70,11 @@ bool daemon_stopping(void)
 bool daemon_reload_wanted(void)
 {
     return atomic_exchange(&reload_wanted, false);
+}
+
+void daemon_abandon(void)
+{
+    _exit(is_daemon && stopping ? 0 : 1);
 }
 
 bool daemon_sleep(double seconds)

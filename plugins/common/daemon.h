@@ -20,6 +20,12 @@ bool daemon_stopping(void);
 /* Whether SIGHUP has come since the last call. */
 bool daemon_reload_wanted(void);
 
+/*
+ * Ends the process as a kill would, for work that a library cannot be made to leave. The exit code
+ * is 0 for a daemon that was told to stop, and otherwise 1. Any thread may.
+ */
+_Noreturn void daemon_abandon(void);
+
 /* Sleeps, waking early to stop. Returns false once the daemon is stopping. Any thread may. */
 bool daemon_sleep(double seconds);
 

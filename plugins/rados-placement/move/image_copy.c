@@ -1,12 +1,19 @@
 /*
  * librbd copies an image in the order of its objects and reports each, so sleeping in that report
  * limits the rate. It cannot limit an image that is open for writing: Ceph has its holder do the
- * work.
+ * work. Nor can the report end the copy, since librbd ignores what it returns.
  */
 #include "plugins/rados-placement/move/image_copy.h"
 
+#include "plugins/common/background.h"
+#include "plugins/common/clock.h"
+#include "plugins/common/daemon.h"
+#include "plugins/common/log.h"
 #include "plugins/rados-placement/move/extents.h"
 #include "plugins/rados-placement/move/obstacles.h"
+
+/* How long librbd may go on after the move should have stopped. */
+#define GRACE_SECONDS 2.0
 
 struct copy {
     struct move *move;
@@ -15,9 +22,10 @@ struct copy {
     struct extent *by_offset;
     size_t count, next;
     pthread_mutex_t lock; /* librbd reports from several threads */
-    int stop;
+    double give_up_at;    /* 0 while the move is to go on */
 
     char *header;
+    uint64_t watch;
     atomic_bool touched;
 };
 
@@ -25,6 +33,13 @@ static int by_offset(const void *a, const void *b)
 {
     uint64_t left = ((const struct extent *)a)->offset, right = ((const struct extent *)b)->offset;
     return (left > right) - (left < right);
+}
+
+static void note_progress(struct move *move, uint64_t bytes, double fraction)
+{
+    HOLD(&move->lock);
+    move->report->bytes += bytes;
+    move->report->fraction = fraction;
 }
 
 static int on_progress(uint64_t object, uint64_t objects, void *argument)
@@ -38,17 +53,44 @@ static int on_progress(uint64_t object, uint64_t objects, void *argument)
            copy->by_offset[copy->next].offset / copy->object_size < object;
          copy->next++)
         bytes += copy->by_offset[copy->next].exists ? copy->by_offset[copy->next].length : 0;
-    copy->move->report->bytes += bytes;
-    copy->move->report->fraction = copy->count ? (double)copy->next / (double)copy->count : 1;
-    if (copy->stop == 0)
-        copy->stop = move_pace(copy->move, copy->touched ? 0 : bytes);
-    return copy->stop;
+    note_progress(copy->move, bytes, copy->count ? (double)copy->next / (double)copy->count : 1);
+    move_pace(copy->move, copy->touched ? 0 : bytes);
+    return 0;
+}
+
+static int check_still_wanted(const struct copy *copy)
+{
+    rados_ioctx_t io = copy->migration->to;
+    int rc = move_tick(copy->move);
+    if (rc == 0 && rados_watch_check(io, copy->watch) < 0 &&
+        rados_stat(io, copy->header, NULL, NULL) == -ESHUTDOWN)
+        return fail(-ESHUTDOWN, "another mover has taken over");
+    return rc;
+}
+
+/*
+ * The only way out of a long copy is to end the process, which a move survives at any point. That
+ * also frees a mover that was fenced, for which librbd may wait for ever.
+ */
+static double supervise(void *argument)
+{
+    struct copy *copy = argument;
+    if (check_still_wanted(copy) == 0)
+        return 0.1;
+    if (copy->give_up_at == 0)
+        copy->give_up_at = clock_now() + GRACE_SECONDS;
+    if (clock_now() < copy->give_up_at)
+        return 0.1;
+    log_error("moving the image %s of %s: %s; no data is lost, and `tenantry move` lists what is "
+              "unfinished",
+              copy->migration->name, copy->move->report->path, failure());
+    daemon_abandon();
 }
 
 static int on_compared(double fraction, void *argument)
 {
     struct move *move = argument;
-    move->report->fraction = fraction;
+    note_progress(move, 0, fraction);
     return move_tick(move);
 }
 
@@ -91,10 +133,11 @@ static int execute(struct copy *copy, const struct extents *extents)
     copy->count = extents->count;
     copy->object_size = extents->object_size;
 
+    struct background supervisor;
+    background_start(&supervisor, supervise, copy);
     rc = rbd_migration_execute_with_progress(migration->to, migration->name, on_progress, copy);
+    background_stop(&supervisor);
     copy->by_offset = NULL;
-    if (rc < 0 && copy->stop < 0)
-        return move_tick(copy->move) < 0 ? copy->stop : fail(-EINTR, "interrupted");
     if (rc == -ENOSPC || rc == -EDQUOT)
         return fail(rc, "the pool %s is full", copy->move->to);
     return rc < 0 ? fail_errno(rc, "its data cannot be copied") : 0;
@@ -128,15 +171,14 @@ int image_copy(struct move *move, const struct migration *migration, bool untouc
     AUTO_FREE char *header = image_header_object(id);
     struct copy copy = {move, migration, .lock = PTHREAD_MUTEX_INITIALIZER, .header = header,
                         .touched = !untouched};
-    uint64_t watch;
-    rc = rados_watch2(migration->to, header, &watch, on_header_notice, NULL, &copy);
+    rc = rados_watch2(migration->to, header, &copy.watch, on_header_notice, NULL, &copy);
     if (rc < 0)
         return fail_errno(rc, "it cannot be watched");
 
     rc = extents_read(migration, &extents);
     if (rc == 0)
         rc = execute_and_verify(&copy, &extents);
-    rados_unwatch2(migration->to, watch);
+    rados_unwatch2(migration->to, copy.watch);
     rados_watch_flush(move->cluster->rados);
     *bytes = extents.bytes;
     return rc;

@@ -5,6 +5,7 @@
  * The point of no return is not in the journal but in the gate, where the tenant's applications can
  * see it and can prevent it. Whoever resumes a move that was switching asks the gate which it was.
  */
+#include "core/base/units.h"
 #include "plugins/common/clock.h"
 #include "plugins/common/log.h"
 #include "plugins/rados-placement/move/move.h"
@@ -16,12 +17,30 @@ struct mover {
     struct cluster *cluster;
 };
 
+/*
+ * While the rate limit holds an image's copy up, each of librbd's operations on it can block one of
+ * librados's threads. Others must be left to answer for the mover, or it is taken for dead.
+ */
+static int add_threads(rados_t rados)
+{
+    char text[32];
+    double operations = 10;
+    if (rados_conf_get(rados, "rbd_concurrent_management_ops", text, sizeof text) == 0)
+        parse_number(text, &operations);
+
+    AUTO_FREE char *count = must_format("%.0f", operations + 4);
+    int rc = rados_conf_set(rados, "librados_thread_count", count);
+    return rc < 0 ? fail_errno(rc, "librados cannot have %s threads", count) : 0;
+}
+
 int mover_open(const struct config *config, struct mover **result)
 {
     AUTO(mover) *mover = NEW(struct mover);
     mover->config = config;
     /* A copy that timed out, and landed after the switch, would overwrite newer data. */
     int rc = cluster_connect(config, false, &mover->cluster);
+    if (rc == 0)
+        rc = add_threads(mover->cluster->rados);
     if (rc == 0)
         *result = TAKE(mover);
     return rc;

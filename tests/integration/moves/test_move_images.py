@@ -156,11 +156,33 @@ def test_an_image_keeps_to_the_rate_and_is_finished_when_cancelled(site, tenant)
     wait_for(lambda: any("data" in name for name in tenant.rbd_objects(site.b)))
     time.sleep(1)
     assert len(tenant.rbd_objects(site.b)) < 100
+    assert "is moving it now" in tenant.move_fails("--resume")
     report = tenant.move("--cancel")
 
     assert (report["state"], report["images"], mover.wait()) == ("cancelled", 1, 1)
     assert content(tenant, site.b, "first") == before
     assert tenant.use("locate", "second").strip() == site.a
+
+
+def slow_copy(site, tenant):
+    """A mover in an image of so many objects that even at full speed it needs many seconds."""
+    with tenant.open(site.a) as io:
+        rbd.RBD().create(io, "large", 1024 * MIB, order=12, features=rbd.RBD_FEATURE_LAYERING)
+    data = os.urandom(MIB)
+    with tenant.image(site.a, "large") as image:
+        image.write(data, 0)
+    mover = tenant.start_move(site.b, "--rate", "4K")
+    wait_for(lambda: any("data" in name for name in tenant.rbd_objects(site.b)))
+    return mover, data
+
+
+def test_an_interrupt_does_not_wait_for_the_rest_of_an_image(site, tenant):
+    mover, data = slow_copy(site, tenant)
+    assert mover.stop() == 1
+    assert "moving the image large" in mover.output()
+    assert tenant.state() == "images"
+    with tenant.image(site.b, "large", read_only=True) as image:
+        assert image.read(0, MIB) == data
 
 
 def allow_three_shards_on_one_osd(site, sandbox, pool):
