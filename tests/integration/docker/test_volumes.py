@@ -154,9 +154,12 @@ def test_podman(sandbox, docker, host, tmp_path):
     refusal = podman("volume", "create", "--driver=tenantry", "--opt=szie=1G", name, expect=125)
     assert "unknown option" in refusal.stderr
     podman("volume", "create", "--driver=tenantry", "--opt=size=32M", name)
-    podman("run", "--rm", "--network=none", f"--volume={name}:/data",
+    # With --rootfs in place of an image, Podman 4.3 never unmounts a volume.
+    sandbox.run("tar", "-cf", tmp_path / "image.tar", "-C", sandbox.dir / "dockerd/image", ".")
+    podman("import", tmp_path / "image.tar", "localhost/busybox")
+    podman("run", "--rm", "--pull=never", "--network=none", f"--volume={name}:/data",
            "--cgroup-parent=/tenantry-" + (sandbox.dir / "port").read_text().strip(),
-           "--rootfs", sandbox.dir / "dockerd/image", "sh", "-c", "echo podman >/data/file")
+           "localhost/busybox", "sh", "-c", "echo podman >/data/file")
     # Podman cleans up in another process, which `run --rm` does not always wait for.
     wait_for(lambda: host.status(name)["holder"] is None, "Podman's Unmount")
     assert docker.read(name, "file") == "podman\n"
