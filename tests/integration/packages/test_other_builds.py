@@ -7,7 +7,7 @@ PROGRAMS = ["tenantry", "tenantry-docker", "tenantry-placement", "tenantry-qos",
 
 
 def test_rpmlint_finds_nothing(sandbox, rpms):
-    sandbox.run("rpmlint", "--strict", "--rpmlintrc", ROOT / "packaging/rpm/rpmlintrc", *rpms,
+    sandbox.run("rpmlint", "--strict", "--config", ROOT / "packaging/rpm/rpmlint.toml", *rpms,
                 timeout=600)
 
 
@@ -27,6 +27,7 @@ def test_the_programs_of_the_rpms_run(sandbox, ceph, rpms, tmp_path):
     path = unique("rpm")
     sandbox.run("tenantry", "tenant", "add", path, env=env)
     [place] = sandbox.json("tenantry", "tenant", "where", path, env=env)
+    ceph.wait_for_latest_osdmap()
     assert place["pool"] in ceph.list_pools()
     sandbox.run("tenantry", "tenant", "rm", path, env=env)
     sandbox.json("tenantry", "volume", "ls", env=env)
