@@ -23,6 +23,7 @@ def test_the_programs_of_the_rpms_run(sandbox, ceph, rpms, tmp_path):
     assert sorted(path.name for path in (tmp_path / "usr/bin").iterdir()) == PROGRAMS
     for program in PROGRAMS:
         assert sandbox.run(program, "--version", env=env).stdout.startswith(program + " ")
+        assert list(tmp_path.glob(f"usr/share/man/man[18]/{program}.[18].gz"))
 
     path = unique("rpm")
     sandbox.run("tenantry", "tenant", "add", path, env=env)
