@@ -294,6 +294,7 @@ static void decide_group(struct contest *contest)
 
     struct findings found = examine(contest);
 
+    capacity_check_price(group, cost, found.reached);
     judge(contest, &found);
     choose_gauge(contest, &found);
     for (size_t i = 0; i < contest->count; i++)

@@ -16,6 +16,7 @@ static const double FIRST_PROBE = 0.03, PROBE_GROWTH = 1.6; /* by the round, if 
 static const double AFTER_FLOOD = 0.85;
 static const unsigned RECOVERY_ROUNDS = 4;
 static const unsigned OPEN_ROUNDS = 2; /* a change of limits shows in full only in the second */
+static const unsigned OVERPAID_ROUNDS = 3; /* longer than most stalls */
 static const unsigned PROBE_AFTER_ROUNDS = 3;
 static const double RETEST_FIRST = 30, RETEST_LONGEST = 480;
 
@@ -78,6 +79,7 @@ void capacity_observe(struct qos_group *group, const struct qos_turnout *turnout
     group->flooded_rounds = group->flooded ? group->flooded_rounds + 1 : 0;
     if (group->flooded) {
         group->capacity += (total->rate - group->capacity) / (group->capacity > 0 ? 4 : 1);
+        group->proven = group->capacity;
         group->recovery_rounds = RECOVERY_ROUNDS;
         return;
     }
@@ -93,6 +95,7 @@ void capacity_observe(struct qos_group *group, const struct qos_turnout *turnout
         group->rate < 0.85 * (1 - cost) * group->capacity)
         group->capacity = group->rate;
     group->capacity = fmax(group->capacity, fmin(group->rate, twice_seen));
+    group->proven = fmax(group->capacity, group->contended ? group->proven : 0);
 }
 
 void capacity_fade(struct qos_group *group)
@@ -105,15 +108,35 @@ void capacity_fade(struct qos_group *group)
  * OSDs are more efficient with deep queues, so evening out has a price. The whole of it is paid
  * only where even shares are in reach, and half for mere relief.
  */
-double capacity_floor(const struct qos_group *group, double cost, double reached)
+static double part_to_keep(double cost, double reached)
 {
     double hope = (reached - OUT_OF_REACH) / (IN_REACH - OUT_OF_REACH);
 
+    return 1 - cost * (1 + fmax(0, fmin(1, hope))) / 2;
+}
+
+double capacity_floor(const struct qos_group *group, double cost, double reached)
+{
     /* The total has fallen, and latency stays near its lowest: no queue is left to shorten. */
     if (group->rate < (1 - cost / 3) * group->landmark_rate &&
         group->latency < 1.4 * group->lowest_latency)
         return group->previous_rate;
-    return (1 - cost * (1 + fmax(0, fmin(1, hope))) / 2) * group->capacity;
+    return part_to_keep(cost, reached) * group->capacity;
+}
+
+/*
+ * A stall lowers the estimate and the caps, which then hide that it has passed. Only lifting them
+ * tells whether the OSDs are still slow, or we are paying more than we may.
+ */
+void capacity_check_price(struct qos_group *group, double cost, double reached)
+{
+    bool overpaid = group->contended && group->recovery_rounds == 0 &&
+                    group->capacity < 0.9 * group->proven &&
+                    group->rate < 0.95 * part_to_keep(cost, reached) * group->proven;
+
+    group->overpaid_rounds = overpaid ? group->overpaid_rounds + 1 : 0;
+    if (group->overpaid_rounds >= OVERPAID_ROUNDS)
+        group->open_rounds = OPEN_ROUNDS;
 }
 
 double capacity_budget(const struct qos_group *group, double pressing_rate, double cost)
@@ -151,8 +174,7 @@ bool capacity_retest_due(struct qos_group *group, double elapsed)
     group->tested_for += elapsed;
     if (group->tested_for < fmax(RETEST_FIRST, group->retest_interval))
         return false;
-    /* The estimate sinks with every dip, and a group that is held at its floor never corrects it.
-     */
+    /* The estimate sinks with every dip, and a group held at its floor never corrects it. */
     group->open_rounds = group->calm_latency > 0 ? OPEN_ROUNDS : 0;
     group->tested_for = 0;
     group->calm_latency = 0;

@@ -27,6 +27,8 @@ double capacity_budget(const struct qos_group *group, double pressing_rate, doub
  * `reached` this part of its share.
  */
 double capacity_floor(const struct qos_group *group, double cost, double reached);
+/* Has the capacity measured anew, if the total stays below the floor that it once had. */
+void capacity_check_price(struct qos_group *group, double cost, double reached);
 
 /* Records that throttling has reached the floor without curing the hurt. */
 void capacity_note_futile(struct qos_group *group, const struct qos_load *total);

@@ -87,12 +87,13 @@ struct qos_group {
 
     double rate, latency; /* smoothed */
     double previous_rate;
+    double proven;                          /* the capacity, before any fall under throttling */
     double lowest_latency;                  /* since throttling began */
     double landmark_rate, landmark_latency; /* see capacity.c */
     double calm_latency;    /* what throttling could not improve on; 0 if that is not known */
     double tested_for;      /* seconds since such findings were made or last doubted */
     double retest_interval; /* grows while the answer stays the same */
-    unsigned unhurt_rounds, futile_rounds, slack_rounds;
+    unsigned unhurt_rounds, futile_rounds, slack_rounds, overpaid_rounds;
     unsigned open_rounds; /* still to go without caps, so that the capacity shows */
     bool flooded;
     unsigned flooded_rounds, recovery_rounds;

@@ -202,6 +202,18 @@ static void only_relieves_where_evenness_is_too_dear(struct sim *sim)
     assert_at_least(sim->total / sim->offered, 0.8);
 }
 
+static void does_not_take_a_stall_for_the_capacity(struct sim *sim)
+{
+    add_four_writers(sim);
+    sim_run(sim, 8);
+    sim->capacity[0] = 500;
+    sim_run(sim, 1);
+    sim->capacity[0] = 5000;
+    sim_run(sim, 10);
+    sim_run(sim, 20);
+    assert_at_least(sim->total / sim->offered, 0.75);
+}
+
 static void pays_any_price_if_told_to(struct sim *sim)
 {
     sim->fairness_cost = 1;
@@ -407,6 +419,7 @@ int main(void)
         SCENARIO(outgrows_an_image_that_limits_itself),
         SCENARIO(pays_for_evenness_that_is_in_reach),
         SCENARIO(only_relieves_where_evenness_is_too_dear),
+        SCENARIO(does_not_take_a_stall_for_the_capacity),
         SCENARIO(pays_any_price_if_told_to),
         SCENARIO(keeps_the_cap_on_a_writer_that_is_locked_out),
         SCENARIO(leaves_a_roomy_cluster_alone),
