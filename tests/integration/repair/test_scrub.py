@@ -185,6 +185,7 @@ def test_resumes_after_sigkill_and_shows_progress(mirror):
     repair = start_repair(mirror, "--object-rate", "35")
     wait_for(lambda: any(walk["objects"] for walk in mirror.rais("status")["walks"]), "checkpoint")
     repair.wait_for_output("objects compared")
+    wait_for(lambda: stall.hits, "every cluster to have the checkpoint")
     repair.kill()
     stall.lift()
 
