@@ -15,7 +15,7 @@ static const double OUT_OF_REACH = 0.25, IN_REACH = 0.5;
 static const double FIRST_PROBE = 0.03, PROBE_GROWTH = 1.6; /* by the round, if nobody is hurt */
 static const double AFTER_FLOOD = 0.85;
 static const unsigned RECOVERY_ROUNDS = 4;
-static const unsigned OPEN_ROUNDS = 2; /* a change of limits shows in full only in the second */
+static const unsigned OPEN_ROUNDS = 2;     /* a change of limits shows in full only in the second */
 static const unsigned OVERPAID_ROUNDS = 3; /* longer than most stalls */
 static const unsigned PROBE_AFTER_ROUNDS = 3;
 static const double RETEST_FIRST = 30, RETEST_LONGEST = 480;

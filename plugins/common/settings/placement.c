@@ -71,13 +71,6 @@ const struct setting placement_settings[] = {
         .help = "So many objects of each pool are measured one by one. Of the rest, only a sample.",
     },
     {
-        .key = "tenantry placement image pause",
-        .type = SETTING_DURATION,
-        .fallback = "2s",
-        .help = "The longest pause to impose on an image that is open. Each of its snapshots adds "
-                "about a second, and an image that would pause for longer is not moved.",
-    },
-    {
         .kind = "pool-class",
         .key = "size",
         .type = SETTING_SIZE,

@@ -77,7 +77,9 @@ void listener_stop(tenantry_t *tenant);
 void listener_post(void *tenant, uint64_t id, uint64_t watch, uint64_t sender, void *data,
                    size_t length);
 
-/* Hands an image over if this handle has it open. The answer for the mover, or NULL if it has not.
+/*
+ * If this handle has `image` open in the pool `from`, starts its migration `to` another, or ends
+ * the one from the source whose id is `untie`. The answer for the mover, or NULL if it has not.
  */
 json_t *images_hand_over(tenantry_t *tenant, const json_t *request);
 

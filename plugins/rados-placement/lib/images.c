@@ -8,6 +8,7 @@
 #include "plugins/rados-placement/lib/handle.h"
 #include "plugins/rados-placement/protocol/handover.h"
 #include "plugins/rados-placement/protocol/migration.h"
+#include "plugins/rados-placement/protocol/stale_reads.h"
 
 struct tenantry_image {
     tenantry_t *tenant;
@@ -76,7 +77,9 @@ static int search_and_open(tenantry_t *tenant, const char *name, const struct pl
     if (rc < 0 || !image)
         return rc;
     rc = rbd_open((*place)->images, name, image, NULL);
-    return rc < 0 ? fail_errno(rc, "cannot open the image %s in %s", name, (*place)->pool) : 0;
+    if (rc < 0)
+        return fail_errno(rc, "cannot open the image %s in %s", name, (*place)->pool);
+    return stale_reads_check_image((*place)->images, name, *image);
 }
 
 /* Finds the image and, unless `image` is NULL, opens it. */
@@ -95,7 +98,7 @@ static int find(tenantry_t *tenant, const char *name, const struct place **place
             return rc;
         if (before != after)
             continue;
-        if (image)
+        if (image && outcome == 0)
             *image = TAKE(opened);
         return outcome;
     }
@@ -227,28 +230,44 @@ int tenantry_image_close(tenantry_image_t *held)
     return rc;
 }
 
-/* Closes the drained image and starts its migration. The drain may have been long: read the route.
- */
-static int close_and_move(tenantry_image_t *held, const char *to)
+static int close_drained(tenantry_image_t *held)
 {
-    tenantry_t *tenant = held->tenant;
-    AUTO_ROUTE struct route route = {0};
     int rc = rbd_flush(held->image);
     if (rc == 0)
         rc = rbd_close(TAKE(held->image));
-    if (rc < 0)
-        return fail_errno(rc, "its holder could not close it");
-    rc = route_load(&tenant->cluster, tenant->gate->namespace, &route);
+    return rc < 0 ? fail_errno(rc, "its holder could not close it") : 0;
+}
+
+/* The drain may have been long, so this reads the route anew. */
+static int start_migration(tenantry_image_t *held, const char *to)
+{
+    tenantry_t *tenant = held->tenant;
+    AUTO_ROUTE struct route route = {0};
+    int rc = stale_reads_check_holder(held->image);
+    if (rc == 0)
+        rc = close_drained(held);
+    if (rc == 0)
+        rc = route_load(&tenant->cluster, tenant->gate->namespace, &route);
     return rc < 0 ? rc : handover_run(tenant->gate, &route, held->name, held->place->pool, to);
 }
 
-static json_t *hand_over(tenantry_image_t *held, const char *to)
+static int end_migration(tenantry_image_t *held, const char *source_id)
 {
+    int rc = close_drained(held);
+    if (rc < 0)
+        return rc;
+    return migration_untie(&(struct migration){held->name, source_id, .to = held->place->images});
+}
+
+static json_t *pause_for(tenantry_image_t *held, const json_t *request)
+{
+    const char *source_id = json_text_at(request, "untie");
     double start = clock_now();
     if (held->hooks.drain(held->context) != 0)
         return json_pack("{s:s}", "refused", "it is open, and its holder declined to let it move");
 
-    int rc = close_and_move(held, to);
+    int rc = source_id ? end_migration(held, source_id)
+                       : start_migration(held, json_text_at(request, "to"));
     json_t *answer = json_pack("{s:o*}", "refused", rc < 0 ? json_from_text(failure()) : NULL);
     if (!held->image)
         find(held->tenant, held->name, &held->place, &held->image);
@@ -264,6 +283,6 @@ json_t *images_hand_over(tenantry_t *tenant, const json_t *request)
         if (held->image && held->hooks.drain &&
             text_equal(held->name, json_text_at(request, "image")) &&
             text_equal(held->place->pool, json_text_at(request, "from")))
-            return hand_over(held, json_text_at(request, "to"));
+            return pause_for(held, request);
     return NULL;
 }

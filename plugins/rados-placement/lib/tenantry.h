@@ -120,15 +120,15 @@ TENANTRY_API int tenantry_image_clone(tenantry_t *tenant, const char *parent, co
 
 /*
  * How the holder of an open image takes part in a move. Both run on the handle's own thread, and
- * must not call this library. Between them the library closes the image, starts its migration and
- * opens it in the new pool. That needs nothing of the mover, so a mover that dies cannot prolong
- * it.
+ * must not call this library. A move calls the pair twice. Between them the library closes the
+ * image, starts or ends its migration, and opens it in the new pool. That needs nothing of the
+ * mover, so a mover that dies cannot prolong it.
  */
 struct tenantry_image_hooks {
     /*
      * Stop issuing I/O, wait for what is in flight, and return 0: the rbd_image_t is then no longer
-     * yours. Or return a negative errno to decline: the image stays put, and `resume` is not
-     * called.
+     * yours. Or return a negative errno to decline: the image stays put, or the second time
+     * the mover asks again, and `resume` is not called.
      */
     int (*drain)(void *context);
     /*
@@ -140,8 +140,10 @@ struct tenantry_image_hooks {
 
 /*
  * Opens an image for reading and writing, and stores it in `*image` before any hook can run. It
- * must be closed only by tenantry_image_close(). With NULL `hooks`, an open image is not moved.
- * Mends what a process that was killed while starting the image's migration has left.
+ * must be closed only by tenantry_image_close(). With NULL `hooks`, or with snapshots, an open
+ * image is not moved. Mends what a process that was killed while starting the image's migration has
+ * left. -EBUSY while it is being moved with snapshots, or is the clone of an image that is. Ceph
+ * would read wrong data then, so do not open it through tenantry_image_locate() and librbd instead.
  */
 TENANTRY_API int tenantry_image_open(tenantry_t *tenant, const char *name,
                                      const struct tenantry_image_hooks *hooks, void *context,

@@ -23,6 +23,7 @@ struct copy {
     size_t count, next;
     pthread_mutex_t lock; /* librbd reports from several threads */
     double give_up_at;    /* 0 while the move is to go on */
+    bool has_snapshots, delay_explained;
 
     char *header;
     uint64_t watch;
@@ -58,14 +59,17 @@ static int on_progress(uint64_t object, uint64_t objects, void *argument)
     return 0;
 }
 
-static int check_still_wanted(const struct copy *copy)
+/* Whether the copy is not worth waiting for: 0, or the reason as a failure. */
+static int check_worth_finishing(const struct copy *copy)
 {
     rados_ioctx_t io = copy->migration->to;
-    int rc = move_tick(copy->move);
-    if (rc == 0 && rados_watch_check(io, copy->watch) < 0 &&
+    /* One with snapshots cannot be used until it is copied; see stale_reads.h. */
+    if (daemon_stopping() && !copy->has_snapshots)
+        return fail(-EINTR, "interrupted");
+    if (rados_watch_check(io, copy->watch) < 0 &&
         rados_stat(io, copy->header, NULL, NULL) == -ESHUTDOWN)
         return fail(-ESHUTDOWN, "another mover has taken over");
-    return rc;
+    return 0;
 }
 
 /*
@@ -75,7 +79,13 @@ static int check_still_wanted(const struct copy *copy)
 static double supervise(void *argument)
 {
     struct copy *copy = argument;
-    if (check_still_wanted(copy) == 0)
+    if (daemon_stopping() && copy->has_snapshots && !copy->delay_explained) {
+        log_warning(
+            "finishing the image %s first: it has snapshots, and cannot be used half copied",
+            copy->migration->name);
+        copy->delay_explained = true;
+    }
+    if (check_worth_finishing(copy) == 0)
         return 0.1;
     if (copy->give_up_at == 0)
         copy->give_up_at = clock_now() + GRACE_SECONDS;
@@ -116,14 +126,9 @@ static bool has_other_holders(const struct migration *migration)
 static int execute(struct copy *copy, const struct extents *extents)
 {
     const struct migration *migration = copy->migration;
-    rbd_image_migration_status_t status;
-    int rc = rbd_migration_status(migration->to, migration->name, &status, sizeof status);
-    if (rc < 0)
-        return fail_errno(rc, "the state of its migration cannot be read");
-    bool executed = status.state == RBD_IMAGE_MIGRATION_STATE_EXECUTED;
-    rbd_migration_status_cleanup(&status);
-    if (executed)
-        return 0;
+    int rc = migration_is_copied(migration);
+    if (rc != 0)
+        return rc < 0 ? rc : 0;
 
     AUTO_FREE struct extent *sorted = must_alloc(extents->count, sizeof *sorted);
     for (size_t i = 0; i < extents->count; i++)
@@ -132,6 +137,7 @@ static int execute(struct copy *copy, const struct extents *extents)
     copy->by_offset = sorted;
     copy->count = extents->count;
     copy->object_size = extents->object_size;
+    copy->has_snapshots = extents->snapshots.count > 0;
 
     struct background supervisor;
     background_start(&supervisor, supervise, copy);

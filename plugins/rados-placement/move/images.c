@@ -9,6 +9,7 @@
 #include <string.h>
 
 #include "core/base/units.h"
+#include "plugins/common/clock.h"
 #include "plugins/rados-placement/move/extents.h"
 #include "plugins/rados-placement/move/image_copy.h"
 #include "plugins/rados-placement/move/obstacles.h"
@@ -17,12 +18,10 @@
 
 enum {
     HOLDER_SECONDS = 60,
+    COMMIT_PATIENCE_SECONDS = 3,
     /* What an image's step returns when the image stays. The reason is the last failure. */
     STAYS = 1,
 };
-
-/* What a handover takes with no snapshots, on a busy cluster. */
-#define HANDOVER_SECONDS 0.5
 
 static int find(struct move *move, const char *pool, const char *name, char **id)
 {
@@ -74,25 +73,6 @@ static int check_room(struct move *move, const struct migration *migration)
     return 0;
 }
 
-/* Each snapshot is made anew during the pause, and the monitors grant one in each of their rounds.
- */
-static int check_pause(struct move *move, const struct image_facts *facts)
-{
-    char text[32];
-    double round = 1;
-    if (rados_conf_get(move->cluster->rados, "paxos_propose_interval", text, sizeof text) == 0)
-        parse_number(text, &round);
-
-    double pause = HANDOVER_SECONDS + facts->snapshots * round;
-    if (!facts->is_open ||
-        pause <= config_number(config_main(move->config), "tenantry placement image pause"))
-        return 0;
-    return fail(-EBUSY,
-                "it is open, and with its %d snapshots would pause for about %.1f s; close it, or "
-                "raise \"tenantry placement image pause\"",
-                facts->snapshots, pause);
-}
-
 static int set_in_hand(struct move *move, json_t *image)
 {
     json_decref(move->journal->image);
@@ -100,25 +80,35 @@ static int set_in_hand(struct move *move, json_t *image)
     return journal_save(move->journal);
 }
 
-/* Asks the tenant's applications. STAYS unless one of them holds the image and has handed it over.
+/*
+ * Puts a request, which it frees, to whichever application holds the image; see images_hand_over().
+ * STAYS if that refuses.
  */
-static int ask_holder(struct move *move, const char *name, const char *from)
+static int ask_holder(struct move *move, json_t *request, bool *answered)
 {
     json_auto_t *answers = json_array();
-    json_auto_t *message =
-        json_pack("{s:{s:s, s:s, s:s}}", "hand_over", "image", name, "from", from, "to", move->to);
+    json_auto_t *message = json_pack("{s:o}", "hand_over", request);
     int rc = move_announce(move, NULL);
     if (rc == 0)
         rc = gate_announce(move->gate, message, HOLDER_SECONDS, answers);
-    if (rc < 0)
-        return rc;
 
     const json_t *answer = json_array_get(answers, 0);
-    if (!answer)
-        return fail(STAYS, "it is open in a client that takes no part in moves, such as a VM");
+    *answered = answer;
+    if (rc < 0 || !answer)
+        return rc;
     move_note_pause(move, json_number_at(answer, "pause"));
     const char *refusal = json_text_at(answer, "refused");
     return refusal ? fail(STAYS, "%s", refusal) : 0;
+}
+
+static int hand_over_held(struct move *move, const char *name, const char *from)
+{
+    json_t *request = json_pack("{s:s, s:s, s:s}", "image", name, "from", from, "to", move->to);
+    bool answered;
+    int rc = ask_holder(move, request, &answered);
+    if (rc < 0 || answered)
+        return rc;
+    return fail(STAYS, "it is open in a client that takes no part in moves, such as a VM");
 }
 
 static int hand_over(struct move *move, const char *name, const char *from)
@@ -141,6 +131,33 @@ static int describe_in_hand(struct move *move, struct migration *migration)
     return rc < 0 ? rc : move_pool(move, move->to, &migration->to);
 }
 
+/* STAYS while a commit would harm someone who has the image, or a clone, open. */
+static int prepare_commit(struct move *move, const struct migration *migration)
+{
+    int rc = migration_is_tied(migration);
+    if (rc <= 0)
+        return rc;
+    rc = image_check_clones_closed(migration->to, migration->name);
+    if (rc < 0)
+        return rc == -EBUSY ? STAYS : rc;
+
+    json_t *request = json_pack("{s:s, s:s, s:s}", "image", migration->name, "from", move->to,
+                                "untie", migration->source_id);
+    bool answered;
+    return ask_holder(move, request, &answered);
+}
+
+static int commit(struct move *move, const struct migration *migration)
+{
+    double deadline = clock_now() + COMMIT_PATIENCE_SECONDS;
+    int rc;
+    while ((rc = prepare_commit(move, migration)) == STAYS && clock_now() < deadline)
+        clock_sleep(0.2);
+    if (rc == STAYS)
+        return fail_context(-EBUSY, "it is copied, but the move must be resumed later");
+    return rc < 0 ? rc : migration_commit(migration);
+}
+
 static int copy_and_commit(struct move *move, const struct migration *migration, bool untouched)
 {
     struct journal *journal = move->journal;
@@ -161,7 +178,7 @@ static int copy_and_commit(struct move *move, const struct migration *migration,
         if (rc < 0)
             return rc;
     }
-    return migration_commit(migration);
+    return commit(move, migration);
 }
 
 /* 1 if the image in hand is between its handover and the end of its commit, and otherwise 0. */
@@ -213,21 +230,19 @@ static int finish_in_hand(struct move *move, const char *refusal, bool untouched
     return set_in_hand(move, NULL);
 }
 
-static int check(struct move *move, const struct migration *migration, struct image_facts *facts)
+static int check(struct move *move, const struct migration *migration, bool *is_open)
 {
     size_t length = strlen(migration->name);
     if (text_utf8_prefix(migration->name, length) != length)
         return fail(-EINVAL, "its name is not UTF-8");
-    int rc = image_check_movable(migration, facts);
-    if (rc == 0)
-        rc = check_pause(move, facts);
+    int rc = image_check_movable(migration, is_open);
     return rc < 0 ? rc : check_room(move, migration);
 }
 
 static int move_image(struct move *move, const char *from, const char *name)
 {
     AUTO_FREE char *id = NULL;
-    struct image_facts facts = {0};
+    bool is_open = false;
     int rc = find(move, from, name, &id);
     if (rc < 0)
         return rc == -ENOENT ? 0 : rc;
@@ -238,7 +253,7 @@ static int move_image(struct move *move, const char *from, const char *name)
         rc = move_pool(move, move->to, &migration.to);
     if (rc < 0)
         return rc;
-    rc = check(move, &migration, &facts);
+    rc = check(move, &migration, &is_open);
     if (rc < 0 && rc != -ESHUTDOWN) {
         move_leave(move, from, name, true, failure());
         return 0;
@@ -248,12 +263,12 @@ static int move_image(struct move *move, const char *from, const char *name)
     if (rc == 0)
         rc = set_in_hand(move, json_pack("{s:s, s:s, s:s}", "name", name, "from", from, "id", id));
     if (rc == 0)
-        rc = facts.is_open ? ask_holder(move, name, from) : hand_over(move, name, from);
+        rc = is_open ? hand_over_held(move, name, from) : hand_over(move, name, from);
     if (rc < 0)
         return fail_context(rc, "image %s", name);
 
     AUTO_FREE char *refusal = rc == STAYS ? must_copy(failure()) : NULL;
-    return finish_in_hand(move, refusal, !facts.is_open);
+    return finish_in_hand(move, refusal, !is_open);
 }
 
 static bool is_wanted(const struct move *move, const char *name)

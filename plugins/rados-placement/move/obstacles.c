@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "plugins/common/ceph/cluster.h"
+#include "plugins/rados-placement/protocol/stale_reads.h"
 
 enum {
     NAMESPACE_MAX = 1024
@@ -62,12 +63,11 @@ static int check_locks(rbd_image_t image)
     return 0;
 }
 
-static int check_snapshots(rbd_image_t image, struct image_facts *facts)
+static int check_snapshots(rbd_image_t image)
 {
     AUTO_SNAPSHOTS struct snapshots snapshots = {0};
     int rc = snapshots_list(image, &snapshots);
 
-    facts->snapshots = snapshots.count;
     for (int i = 0; rc == 0 && i < snapshots.count; i++) {
         rbd_snap_namespace_type_t type;
         rc = rbd_snap_get_namespace_type(image, snapshots.items[i].id, &type);
@@ -127,32 +127,34 @@ static int check_overlaps(rbd_image_t image, const char *subject)
     return rc < 0 ? fail_errno(rc, "%s cannot be read", subject) : 0;
 }
 
-static int check_clone(rados_t rados, const rbd_linked_image_spec_t *clone, const struct ends *ends)
+static int check_closed(const rbd_linked_image_spec_t *clone, rbd_image_t image, const void *unused)
 {
+    (void)unused;
+    int rc = image_count_holders(image);
+    return rc > 0 ? fail(-EBUSY, "its clone %s is open", clone->image_name) : rc;
+}
+
+static int check_clone(const rbd_linked_image_spec_t *clone, rbd_image_t image,
+                       const void *argument)
+{
+    const struct ends *ends = argument;
     if (strcmp(clone->pool_namespace, ends->from) != 0 &&
         strcmp(clone->pool_namespace, ends->to) != 0)
         return fail(-EBUSY, "its clone %s/%s/%s is not the tenant's, and might lose access to it",
                     clone->pool_name, clone->pool_namespace, clone->image_name);
 
-    AUTO_IOCTX rados_ioctx_t io = NULL;
-    AUTO_IMAGE rbd_image_t image = NULL;
-    int rc = rados_ioctx_create2(rados, clone->pool_id, &io);
-    if (rc == 0) {
-        rados_ioctx_set_namespace(io, clone->pool_namespace);
-        rc = rbd_open_by_id_read_only(io, clone->image_id, &image, NULL);
-    }
-    if (rc < 0)
-        return fail_errno(rc, "its clone %s cannot be opened", clone->image_name);
-    rc = image_count_holders(image);
-    if (rc > 0)
-        return fail(-EBUSY, "its clone %s is open", clone->image_name);
+    int rc = check_closed(clone, image, NULL);
     if (rc == 0)
         rc = check_clone_format(image, clone->image_name);
     AUTO_FREE char *subject = must_format("its clone %s", clone->image_name);
     return rc < 0 ? rc : check_overlaps(image, subject);
 }
 
-static int check_clones(rados_t rados, rbd_image_t image, const struct ends *ends)
+/* Checks its clones, their clones, and so on. */
+static int check_descendants(rados_ioctx_t io, rbd_image_t image,
+                             int (*check)(const rbd_linked_image_spec_t *clone, rbd_image_t image,
+                                          const void *context),
+                             const void *context)
 {
     AUTO_FREE rbd_linked_image_spec_t *clones = NULL;
     size_t count = 4;
@@ -165,10 +167,24 @@ static int check_clones(rados_t rados, rbd_image_t image, const struct ends *end
         return fail_errno(rc, "its clones cannot be listed");
 
     rc = 0;
-    for (size_t i = 0; rc == 0 && i < count; i++)
-        rc = check_clone(rados, &clones[i], ends);
+    for (size_t i = 0; rc == 0 && i < count; i++) {
+        AUTO_RELATIVE struct relative clone = {0};
+        rc = relative_open(io, clones[i].pool_id, clones[i].pool_namespace, clones[i].image_id,
+                           &clone);
+        rc = rc < 0 ? fail_errno(rc, "its clone %s cannot be opened", clones[i].image_name)
+                    : check(&clones[i], clone.image, context);
+    }
     rbd_linked_image_spec_list_cleanup(clones, count);
     return rc;
+}
+
+int image_check_clones_closed(rados_ioctx_t io, const char *name)
+{
+    AUTO_IMAGE rbd_image_t image = NULL;
+    int rc = rbd_open_read_only(io, name, &image, NULL);
+    if (rc < 0)
+        return fail_errno(rc, "it cannot be opened");
+    return check_descendants(io, image, check_closed, NULL);
 }
 
 static int check_ends(const struct migration *migration, struct ends *ends)
@@ -197,7 +213,7 @@ size_t image_count_descendants(rados_ioctx_t io, const char *name)
     return count;
 }
 
-int image_check_movable(const struct migration *migration, struct image_facts *facts)
+int image_check_movable(const struct migration *migration, bool *is_open)
 {
     AUTO_IMAGE rbd_image_t image = NULL;
     struct ends ends;
@@ -211,14 +227,16 @@ int image_check_movable(const struct migration *migration, struct image_facts *f
     int holders = image_count_holders(image);
     if (holders > 1)
         return fail(-EBUSY, "it is open in %d clients", holders);
-    facts->is_open = holders == 1;
+    *is_open = holders == 1;
 
     rc = holders < 0 ? holders : check_group_and_mirror(image);
     if (rc == 0)
         rc = check_locks(image);
     if (rc == 0)
-        rc = check_snapshots(image, facts);
+        rc = check_snapshots(image);
+    if (rc == 0 && *is_open)
+        rc = stale_reads_check_holder(image);
     if (rc == 0)
-        rc = check_clones(rados_ioctx_get_cluster(migration->from), image, &ends);
+        rc = check_descendants(migration->from, image, check_clone, &ends);
     return rc < 0 ? rc : check_overlaps(image, "it");
 }

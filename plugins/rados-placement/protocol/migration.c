@@ -13,6 +13,7 @@
 #include <string.h>
 
 #include "core/base/buffer.h"
+#include "plugins/rados-placement/protocol/gate.h"
 
 enum {
     REPLY_MAX = 1 << 16
@@ -61,6 +62,24 @@ static int remove_header(rados_ioctx_t io, const char *id)
     AUTO_FREE char *header = image_header_object(id);
     int rc = image_is_migrating(io, id);
     return rc <= 0 ? rc : call(io, header, "migration_remove", NULL, NULL, NULL);
+}
+
+void relative_close(struct relative *relative)
+{
+    if (relative->image)
+        rbd_close(relative->image);
+    if (relative->io)
+        rados_ioctx_destroy(relative->io);
+}
+
+int relative_open(rados_ioctx_t beside, int64_t pool, const char *namespace, const char *id,
+                  struct relative *relative)
+{
+    int rc = rados_ioctx_create2(rados_ioctx_get_cluster(beside), pool, &relative->io);
+    if (rc < 0)
+        return rc;
+    rados_ioctx_set_namespace(relative->io, namespace);
+    return rbd_open_by_id_read_only(relative->io, id, &relative->image, NULL);
 }
 
 int snapshots_list(rbd_image_t image, struct snapshots *snapshots)
@@ -242,13 +261,54 @@ static int remove_source(const struct migration *migration)
     return rc == -ENOENT ? 0 : rc;
 }
 
-int migration_commit(const struct migration *migration)
+static int is_tied(const struct migration *migration, char **target)
+{
+    int rc = image_find_id(migration->to, migration->name, target);
+    if (rc < 0)
+        return rc == -ENOENT ? 0 : rc;
+    return has_header(migration->to, *target, migration->source_id);
+}
+
+int migration_is_tied(const struct migration *migration)
 {
     AUTO_FREE char *target = NULL;
-    int rc = image_find_id(migration->to, migration->name, &target);
-    if (rc == 0)
-        rc = has_header(migration->to, target, migration->source_id);
-    if (rc >= 0 || rc == -ENOENT)
+    return is_tied(migration, &target);
+}
+
+int migration_is_copied(const struct migration *migration)
+{
+    rbd_image_migration_status_t status;
+    int rc = rbd_migration_status(migration->to, migration->name, &status, sizeof status);
+    if (rc < 0)
+        return fail_errno(rc, "the state of its migration cannot be read");
+    bool executed = status.state == RBD_IMAGE_MIGRATION_STATE_EXECUTED;
+    rbd_migration_status_cleanup(&status);
+    return executed;
+}
+
+int migration_untie(const struct migration *migration)
+{
+    AUTO_FREE char *target = NULL;
+    int rc = is_tied(migration, &target);
+    if (rc <= 0)
+        return rc;
+    rc = migration_is_copied(migration);
+    if (rc <= 0)
+        return rc < 0 ? rc : fail(-EBUSY, "it has not been copied yet");
+    rc = remove_header(migration->to, target);
+    if (rc < 0)
+        return fail_errno(rc, "its migration cannot be ended");
+
+    /* Has any other client reload the header, as librbd would. */
+    AUTO_FREE char *header = image_header_object(target);
+    AUTO_REPLIES struct replies replies = {0};
+    return notify_watchers(migration->to, header, "", 1, &replies);
+}
+
+int migration_commit(const struct migration *migration)
+{
+    int rc = migration_is_tied(migration);
+    if (rc >= 0)
         rc = rc > 0 ? rbd_migration_commit(migration->to, migration->name)
                     : remove_source(migration);
     return rc < 0 ? fail_errno(rc, "cannot remove the old copy of image %s", migration->name) : 0;

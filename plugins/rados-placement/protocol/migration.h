@@ -29,6 +29,15 @@ int migration_source_in_trash(const struct migration *migration);
 int migration_mend_prepare(const struct migration *migration);
 /* The name that the target has now, which the caller frees; NULL if the source no longer says. */
 int migration_find_target(const struct migration *migration, char **name);
+/* Whether all the data has reached the target: 1, 0 or an error. `from` is not used. */
+int migration_is_copied(const struct migration *migration);
+/* Whether the target still refers to the source: 1, 0 or an error. `from` is not used. */
+int migration_is_tied(const struct migration *migration);
+/*
+ * The first step of a commit, for the image's holder to take with the image closed: librbd fails
+ * the I/O of a client that happens to be reloading the header just then. `from` is not used.
+ */
+int migration_untie(const struct migration *migration);
 /* Commits a migration whose copy has been verified, or finishes a commit that was cut short. */
 int migration_commit(const struct migration *migration);
 
@@ -39,6 +48,18 @@ static inline void image_at_scope_end(rbd_image_t *image)
     if (*image)
         rbd_close(*image);
 }
+
+/* A parent, clone or source, opened for reading. `AUTO_RELATIVE struct relative parent = {0};` */
+struct relative {
+    rados_ioctx_t io;
+    rbd_image_t image;
+};
+
+/* `beside` is any I/O context of the cluster. */
+int relative_open(rados_ioctx_t beside, int64_t pool, const char *namespace, const char *id,
+                  struct relative *relative);
+void relative_close(struct relative *relative);
+#define AUTO_RELATIVE CLEANUP(relative_close)
 
 /* An image's snapshots, oldest first. `AUTO_SNAPSHOTS struct snapshots list = {0};` */
 struct snapshots {

@@ -138,14 +138,14 @@ def test_a_rollback_that_is_cut_short_is_never_mounted_half_done(sandbox, ceph, 
     assert identical and host.fetch(name) == "old"
 
 
-def test_a_volume_in_mid_move_is_mounted_but_not_rolled_back(sandbox, host, pool_of, name):
+def test_what_a_volume_in_mid_move_allows(sandbox, host, pool_of, name):
     import rbd as librbd
     host.create(name)
     status = host.status(name)
     host.store(name, "old")
-    sandbox.run("tenantry", "volume", "snapshot", name, "old")
     with pool_of(status) as io:
         librbd.RBD().migration_prepare(io, name, io, name)
+    sandbox.run("tenantry", "volume", "snapshot", name, "old")
 
     assert "being moved" in sandbox.run("tenantry", "volume", "restore", name, "old",
                                         expect=1).stderr
@@ -156,6 +156,13 @@ def test_a_volume_in_mid_move_is_mounted_but_not_rolled_back(sandbox, host, pool
         librbd.RBD().migration_execute(io, name)
         librbd.RBD().migration_commit(io, name)
     assert host.fetch(name) == "new"
+
+    with pool_of(status) as io:
+        librbd.RBD().migration_prepare(io, name, io, name)
+        assert "has snapshots" in host.refusal("Mount", name, ID="user")
+        librbd.RBD().migration_execute(io, name)
+        assert host.fetch(name) == "new"
+        librbd.RBD().migration_commit(io, name)
 
 
 def test_a_removed_volume_can_be_brought_back_though_its_name_was_used_again(sandbox, host, rbd,

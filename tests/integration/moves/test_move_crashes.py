@@ -1,6 +1,9 @@
 """Movers and applications that are killed, or stall, at the worst moments."""
 import os
 import signal
+import warnings
+
+import rbd
 
 from harness.moves import Writer
 from harness.sandbox import wait_for
@@ -102,6 +105,32 @@ def test_the_mover_is_killed_inside_each_step_of_a_migration(site, tenant):
             assert image.read(0, len(data)) == data and image.metadata_get("owner") == "acme"
     assert tenant.trash(site.a) == []
     assert len([name for name in tenant.rbd_objects(site.a) if "header" in name]) == 1
+
+
+def test_a_half_copied_image_with_snapshots_is_not_opened(site, tenant):
+    """Ceph would give its reader, and its clone's, the data of the first snapshot."""
+    size = 1 << 20
+    with tenant.open(site.a) as io:
+        rbd.RBD().create(io, "disk", 16 * size, order=16)
+    with tenant.image(site.a, "disk") as image:
+        for version in "1", "2":
+            image.write(version.encode() * size, 0)
+            image.create_snap(version)
+    tenant.use("clone", "disk", "2", "clone")
+
+    kill_mover(tenant, site.b, "--images", "disk", KILL_BEFORE_METHOD="assert_snapc_seq:11")
+    with tenant.image(site.b, "disk", read_only=True) as image:
+        if b"1" not in image.read(0, size):
+            warnings.warn("this Ceph gave no old data from a half-copied image")
+    for name in "disk", "clone":
+        with tenant.start("hold", name) as holder:
+            assert holder.wait() == 1 and "image disk is being moved" in holder.output()
+
+    assert tenant.move("--resume")["left"] == []
+    for pool, name in (site.b, "disk"), (site.a, "clone"):
+        with tenant.image(pool, name) as image:
+            assert image.read(0, size) == b"2" * size
+    Writer(tenant, "hold", "clone").finish()
 
 
 def test_an_image_whose_migration_was_aborted_by_hand_keeps_its_snapshots(site, tenant, sandbox):

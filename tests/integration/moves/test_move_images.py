@@ -63,23 +63,37 @@ def test_images_keep_snapshots_clones_and_metadata(site, tenant, sandbox):
 
 def test_a_held_image_moves_under_its_writer(site, tenant):
     create(tenant, site.a, "volume")
-    with tenant.image(site.a, "volume") as image:
-        image.create_snap("before")
-    snapshot = content(tenant, site.a, "volume", "before")
     with Writer(tenant, "hold", "volume") as writer:
         for pool in (site.b, site.a):
             report = tenant.move(pool)
             assert report["images"] == 1 and report["pause"] > 0
             assert tenant.use("locate", "volume").strip() == pool
             writer.goes_on()
-    assert content(tenant, site.a, "volume", "before") == snapshot
+        assert writer.process.output().count("resumed") == 4, "it is closed for each commit too"
     tenant.assert_gone_from(site.b)
+
+
+def test_the_original_outlasts_a_clone_that_was_opened_during_the_copy(site, tenant):
+    create(tenant, site.a, "base")
+    with tenant.image(site.a, "base") as image:
+        image.create_snap("gold")
+    tenant.use("clone", "base", "gold", "clone")
+    expected = content(tenant, site.a, "clone")
+    tenant.start_move(site.b, "--images", "base",
+                      env=tenant.killing(KILL_BEFORE_METHOD="migration_set_state:3")).wait()
+
+    with tenant.image(site.a, "clone") as clone:
+        assert "its clone clone is open" in tenant.move_fails("--resume")
+        assert clone.read(0, clone.size()) == expected
+
+    assert tenant.move("--resume")["images"] == 1
+    assert content(tenant, site.a, "clone") == expected
 
 
 def test_what_cannot_move_safely_stays_with_its_reason(site, tenant):
     reasons = {"vm": "such as a VM", "parent": "clone busy-clone is open", "busy-clone": "open",
                "trashed": "in the trash", "grouped": "group", "locked": "locked",
-               "declines": "declined", "snapshots": "would pause"}
+               "declines": "declined", "snapshots": "has snapshots"}
     for name in reasons.keys() - {"busy-clone"} | {"free"}:
         create(tenant, site.a, name)
     with tenant.image(site.a, "parent") as image:
@@ -94,14 +108,10 @@ def test_what_cannot_move_safely_stays_with_its_reason(site, tenant):
         rbd.RBD().trash_move(io, "trashed")
         rbd.RBD().group_create(io, "group")
         rbd.Group(io, "group").add_image(io, "grouped")
-    impatient = tenant.sandbox.configure(
-        (site.conf.parent / "tenantry.conf").read_text()
-        + "[client.tenantry]\ntenantry placement image pause = 500ms\n")
 
     with tenant.image(site.a, "vm") as vm, tenant.image(site.a, "busy-clone"), \
-            tenant.image(site.a, "snapshots"), Writer(tenant, "hold", "declines", "decline"):
-        report = tenant.sandbox.json("tenantry", "move", tenant.path, site.b, "-c", impatient,
-                                     expect=1)
+            Writer(tenant, "hold", "snapshots"), Writer(tenant, "hold", "declines", "decline"):
+        report = tenant.move(site.b, expect=1)
         vm.write(b"still mine", 0)
 
     left = {each["name"]: each["reason"] for each in report["left"]}
@@ -164,25 +174,41 @@ def test_an_image_keeps_to_the_rate_and_is_finished_when_cancelled(site, tenant)
     assert tenant.use("locate", "second").strip() == site.a
 
 
-def slow_copy(site, tenant):
-    """A mover in an image of so many objects that even at full speed it needs many seconds."""
-    with tenant.open(site.a) as io:
-        rbd.RBD().create(io, "large", 1024 * MIB, order=12, features=rbd.RBD_FEATURE_LAYERING)
-    data = os.urandom(MIB)
-    with tenant.image(site.a, "large") as image:
-        image.write(data, 0)
+def start_slow_copy(site, tenant):
     mover = tenant.start_move(site.b, "--rate", "4K")
-    wait_for(lambda: any("data" in name for name in tenant.rbd_objects(site.b)))
-    return mover, data
+    wait_for(lambda: any("data" in name for name in tenant.rbd_objects(site.b)), "the copy")
+    return mover
 
 
 def test_an_interrupt_does_not_wait_for_the_rest_of_an_image(site, tenant):
-    mover, data = slow_copy(site, tenant)
+    """It has so many objects that even at full speed it needs many seconds."""
+    with tenant.open(site.a) as io:
+        rbd.RBD().create(io, "large", 1024 * MIB, order=12)
+    data = os.urandom(MIB // 4)
+    with tenant.image(site.a, "large") as image:
+        image.write(data, 0)
+    mover = start_slow_copy(site, tenant)
+
     assert mover.stop() == 1
     assert "moving the image large" in mover.output()
     assert tenant.state() == "images"
     with tenant.image(site.b, "large", read_only=True) as image:
-        assert image.read(0, MIB) == data
+        assert image.read(0, len(data)) == data
+
+
+def test_an_interrupt_leaves_no_image_with_snapshots_half_copied(site, tenant):
+    with tenant.open(site.a) as io:
+        rbd.RBD().create(io, "disk", 8 * MIB, order=12)
+    with tenant.image(site.a, "disk") as image:
+        image.write(os.urandom(MIB), 0)
+        image.create_snap("one")
+    mover = start_slow_copy(site, tenant)
+
+    assert mover.stop() == 1
+    assert "finishing the image disk first" in mover.output()
+    with tenant.open(site.b) as io:
+        status = rbd.RBD().migration_status(io, "disk")
+    assert status["state"] == rbd.RBD_IMAGE_MIGRATION_STATE_EXECUTED
 
 
 def allow_three_shards_on_one_osd(site, sandbox, pool):
