@@ -94,7 +94,7 @@ static int begin_removal(struct claim *claim)
     bool unfinished = volume->state == VOLUME_CREATING;
     struct removal removal = {.expires = (uint64_t)ceil(clock_wall() + trash_time(claim))};
     AUTO_IMAGE struct image image = {0};
-    int rc = image_open(claim->store, volume, true, &image);
+    int rc = image_open(claim->store, volume, !unfinished, &image);
     if (rc == -ENOENT && unfinished && image.tenant) {
         rc = leftover_remove_name(image.tenant, volume->image);
         return rc < 0 ? rc : -ENOENT;

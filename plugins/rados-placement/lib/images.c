@@ -183,6 +183,8 @@ int tenantry_image_clone(tenantry_t *tenant, const char *parent, const char *sna
 {
     struct origin origin = {.parent = parent, .snapshot = snapshot};
     int rc = tenantry_image_locate(tenant, parent, &origin.parent_io);
+    if (rc == 0)
+        rc = stale_reads_check_origin(origin.parent_io, parent);
     return rc < 0 ? rc : create(tenant, name, &origin, options);
 }
 
@@ -244,6 +246,8 @@ static int start_migration(tenantry_image_t *held, const char *to)
     tenantry_t *tenant = held->tenant;
     AUTO_ROUTE struct route route = {0};
     int rc = stale_reads_check_holder(held->image);
+    if (rc == 0)
+        rc = stale_reads_check_image(held->place->images, held->name, held->image);
     if (rc == 0)
         rc = close_drained(held);
     if (rc == 0)

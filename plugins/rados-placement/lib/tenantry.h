@@ -114,7 +114,10 @@ TENANTRY_API int tenantry_image_locate(tenantry_t *tenant, const char *name, rad
  */
 TENANTRY_API int tenantry_image_create(tenantry_t *tenant, const char *name, uint64_t size,
                                        rbd_image_options_t options);
-/* The same, as a clone of a snapshot of another of the tenant's images; by default of format 2. */
+/*
+ * The same, as a clone of a snapshot of another of the tenant's images; by default of format 2.
+ * -EBUSY while that image is being moved.
+ */
 TENANTRY_API int tenantry_image_clone(tenantry_t *tenant, const char *parent, const char *snapshot,
                                       const char *name, rbd_image_options_t options);
 

@@ -18,7 +18,7 @@
 
 enum {
     HOLDER_SECONDS = 60,
-    COMMIT_PATIENCE_SECONDS = 3,
+    CLIENT_PATIENCE_SECONDS = 3,
     /* What an image's step returns when the image stays. The reason is the last failure. */
     STAYS = 1,
 };
@@ -131,15 +131,23 @@ static int describe_in_hand(struct move *move, struct migration *migration)
     return rc < 0 ? rc : move_pool(move, move->to, &migration->to);
 }
 
+/* STAYS while a clone is open, which may have happened since the image was checked. */
+static int check_clones(struct move *move, const struct migration *migration)
+{
+    (void)move;
+    int rc = image_check_clones_closed(migration->to, migration->name);
+    return rc == -EBUSY ? STAYS : rc;
+}
+
 /* STAYS while a commit would harm someone who has the image, or a clone, open. */
 static int prepare_commit(struct move *move, const struct migration *migration)
 {
     int rc = migration_is_tied(migration);
     if (rc <= 0)
         return rc;
-    rc = image_check_clones_closed(migration->to, migration->name);
-    if (rc < 0)
-        return rc == -EBUSY ? STAYS : rc;
+    rc = check_clones(move, migration);
+    if (rc != 0)
+        return rc;
 
     json_t *request = json_pack("{s:s, s:s, s:s}", "image", migration->name, "from", move->to,
                                 "untie", migration->source_id);
@@ -147,15 +155,15 @@ static int prepare_commit(struct move *move, const struct migration *migration)
     return ask_holder(move, request, &answered);
 }
 
-static int commit(struct move *move, const struct migration *migration)
+/* Repeats a step that a client holds up, and then stops the move. */
+static int insist(struct move *move, const struct migration *migration,
+                  int (*step)(struct move *move, const struct migration *migration))
 {
-    double deadline = clock_now() + COMMIT_PATIENCE_SECONDS;
+    double deadline = clock_now() + CLIENT_PATIENCE_SECONDS;
     int rc;
-    while ((rc = prepare_commit(move, migration)) == STAYS && clock_now() < deadline)
+    while ((rc = step(move, migration)) == STAYS && clock_now() < deadline)
         clock_sleep(0.2);
-    if (rc == STAYS)
-        return fail_context(-EBUSY, "it is copied, but the move must be resumed later");
-    return rc < 0 ? rc : migration_commit(migration);
+    return rc == STAYS ? fail_context(-EBUSY, "its move must be resumed later") : rc;
 }
 
 static int copy_and_commit(struct move *move, const struct migration *migration, bool untouched)
@@ -163,7 +171,9 @@ static int copy_and_commit(struct move *move, const struct migration *migration,
     struct journal *journal = move->journal;
     if (!json_is_true(json_object_get(journal->image, "verified"))) {
         uint64_t bytes = 0;
-        int rc = image_copy(move, migration, untouched, &bytes);
+        int rc = insist(move, migration, check_clones);
+        if (rc == 0)
+            rc = image_copy(move, migration, untouched, &bytes);
         if (rc == -EILSEQ)
             return fail_context(STAYS,
                                 "it now opens in %s, but the original is kept, for `rbd migration "
@@ -178,7 +188,8 @@ static int copy_and_commit(struct move *move, const struct migration *migration,
         if (rc < 0)
             return rc;
     }
-    return commit(move, migration);
+    int rc = insist(move, migration, prepare_commit);
+    return rc < 0 ? rc : migration_commit(migration);
 }
 
 /* 1 if the image in hand is between its handover and the end of its commit, and otherwise 0. */

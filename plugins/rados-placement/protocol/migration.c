@@ -286,6 +286,20 @@ int migration_is_copied(const struct migration *migration)
     return executed;
 }
 
+/* Guarded, since after a stall the header may be that of the image's next migration. */
+static int remove_header_naming(rados_ioctx_t io, const char *header, const char *source_id)
+{
+    AUTO_FREE char *spec = must_alloc(REPLY_MAX, 1);
+    int length = call(io, header, "migration_get", NULL, NULL, spec);
+    if (length < 0 || !memmem(spec, (size_t)length, source_id, strlen(source_id)))
+        return length < 0 ? length : -ECANCELED;
+
+    AUTO_WRITE_OP rados_write_op_t op = rados_create_write_op();
+    rados_write_op_omap_cmp(op, "migration", LIBRADOS_CMPXATTR_OP_EQ, spec, (size_t)length, NULL);
+    rados_write_op_exec(op, "rbd", "migration_remove", "", 0, NULL);
+    return rados_write_op_operate(op, io, header, NULL, 0);
+}
+
 int migration_untie(const struct migration *migration)
 {
     AUTO_FREE char *target = NULL;
@@ -295,12 +309,13 @@ int migration_untie(const struct migration *migration)
     rc = migration_is_copied(migration);
     if (rc <= 0)
         return rc < 0 ? rc : fail(-EBUSY, "it has not been copied yet");
-    rc = remove_header(migration->to, target);
+
+    AUTO_FREE char *header = image_header_object(target);
+    rc = remove_header_naming(migration->to, header, migration->source_id);
     if (rc < 0)
         return fail_errno(rc, "its migration cannot be ended");
 
     /* Has any other client reload the header, as librbd would. */
-    AUTO_FREE char *header = image_header_object(target);
     AUTO_REPLIES struct replies replies = {0};
     return notify_watchers(migration->to, header, "", 1, &replies);
 }

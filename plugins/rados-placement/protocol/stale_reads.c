@@ -54,6 +54,16 @@ static int check_copied(rados_ioctx_t io, const char *name, rbd_image_t image)
                 name);
 }
 
+static int check_at_rest(const char *name, rbd_image_t parent)
+{
+    if (!is_migrating(parent))
+        return 0;
+    return fail(-EBUSY,
+                "the image %s is being moved, so its clones cannot be read until its migration is "
+                "committed; resume the move if it has stopped",
+                name);
+}
+
 /* Opens `parent`, if there is one. */
 static int check_parent(rados_ioctx_t io, rbd_image_t clone, struct relative *parent)
 {
@@ -66,11 +76,8 @@ static int check_parent(rados_ioctx_t io, rbd_image_t clone, struct relative *pa
     rc = relative_open(io, spec.pool_id, spec.pool_namespace, spec.image_id, parent);
     if (rc < 0)
         rc = fail_errno(rc, "cannot open the parent image %s", spec.image_name);
-    else if (is_migrating(parent->image))
-        rc = fail(-EBUSY,
-                  "the image %s is being moved, so its clones cannot be read; try again when that "
-                  "is done, and resume the move if it has stopped",
-                  spec.image_name);
+    else
+        rc = check_at_rest(spec.image_name, parent->image);
     rbd_linked_image_spec_cleanup(&spec);
     rbd_snap_spec_cleanup(&snapshot);
     return rc;
@@ -88,4 +95,14 @@ int stale_reads_check_image(rados_ioctx_t io, const char *name, rbd_image_t imag
         ancestor = parent;
     }
     return rc;
+}
+
+int stale_reads_check_origin(rados_ioctx_t io, const char *name)
+{
+    AUTO_IMAGE rbd_image_t image = NULL;
+    int rc = rbd_open_read_only(io, name, &image, NULL);
+    if (rc < 0)
+        return fail_errno(rc, "cannot open the image %s", name);
+    rc = check_at_rest(name, image);
+    return rc < 0 ? rc : stale_reads_check_image(io, name, image);
 }

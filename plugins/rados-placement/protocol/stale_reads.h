@@ -15,3 +15,5 @@
 int stale_reads_check_holder(rbd_image_t image);
 /* -EBUSY if this open image may read wrong data, for either reason. */
 int stale_reads_check_image(rados_ioctx_t io, const char *name, rbd_image_t image);
+/* The same for a clone that would be made of this image now. */
+int stale_reads_check_origin(rados_ioctx_t io, const char *name);

@@ -161,6 +161,9 @@ def test_what_a_volume_in_mid_move_allows(sandbox, host, pool_of, name):
         librbd.RBD().migration_prepare(io, name, io, name)
         assert "has snapshots" in host.refusal("Mount", name, ID="user")
         librbd.RBD().migration_execute(io, name)
+        clone = name + "-clone"
+        assert "being moved" in host.refusal("Create", clone, Opts={"snapshot": f"{name}@old"})
+        assert clone not in librbd.RBD().list(io)
         assert host.fetch(name) == "new"
         librbd.RBD().migration_commit(io, name)
 

@@ -2,6 +2,7 @@
 import os
 import time
 
+import pytest
 import rbd
 
 from harness.moves import Writer
@@ -73,17 +74,20 @@ def test_a_held_image_moves_under_its_writer(site, tenant):
     tenant.assert_gone_from(site.b)
 
 
-def test_the_original_outlasts_a_clone_that_was_opened_during_the_copy(site, tenant):
+@pytest.mark.parametrize("point", [{"KILL_BEFORE_METHOD": "assert_snapc_seq:1"},
+                                   {"KILL_AFTER_RECORD": '"verified":true'}], ids=["copy", "commit"])
+def test_a_clone_that_was_opened_meanwhile_stops_the_move(site, tenant, point):
     create(tenant, site.a, "base")
     with tenant.image(site.a, "base") as image:
         image.create_snap("gold")
     tenant.use("clone", "base", "gold", "clone")
     expected = content(tenant, site.a, "clone")
-    tenant.start_move(site.b, "--images", "base",
-                      env=tenant.killing(KILL_BEFORE_METHOD="migration_set_state:3")).wait()
+    tenant.start_move(site.b, "--images", "base", env=tenant.killing(**point)).wait()
+    objects = tenant.rbd_objects(site.b)
 
     with tenant.image(site.a, "clone") as clone:
         assert "its clone clone is open" in tenant.move_fails("--resume")
+        assert tenant.rbd_objects(site.b) == objects
         assert clone.read(0, clone.size()) == expected
 
     assert tenant.move("--resume")["images"] == 1

@@ -47,12 +47,14 @@ def test_a_streamer_is_charged_for_its_bytes_once_its_burst_is_over(qos, sandbox
     qos.configure("tenantry qos burst = 1h")
     qos.daemon.signal(signal.SIGHUP)
     qos.loads += [Fio(sandbox, small, 4), Fio(sandbox, large, 16, bs="1M")]
-    row, = qos.wait_for_rows([large], lambda row: row["state"] == "bursting", "the burst")
+    try:
+        row, = qos.wait_for_rows([large], lambda row: row["state"] == "bursting"
+                                 and abs(row["rate"] / row["iops"] - 16) < 1, "the burst")
+    finally:
+        qos.configure()
+        qos.daemon.signal(signal.SIGHUP)
     assert row["limit_iops"] is None
-    assert abs(row["rate"] - 16 * row["iops"]) <= 16
 
-    qos.configure()
-    qos.daemon.signal(signal.SIGHUP)
     qos.wait_for_rows([small, large], lambda small, large: held(large)
                       and large["limit_iops"] < small["iops"] / 4, "the streamer to be held")
 
