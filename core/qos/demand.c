@@ -97,8 +97,9 @@ void demand_review(struct qos_image *image, const struct qos_claim *claim, doubl
         appetite->content_latency = latency_of(image);
         appetite->content_fraction = fraction;
         appetite->content_total = total;
-    } else if (fraction > 1.3 * appetite->content_fraction) {
-        /* Having had its share says nothing once that has grown, as after a change of weights. */
+    } else if (fraction > 1.3 * appetite->content_fraction ||
+               image->load.rate > 1.3 * appetite->content_rate) {
+        /* Having had its share says nothing once that has grown, or its appetite has. */
         appetite->content_rate = 0;
     } else if (unqueued && appetite->steady_rounds >= 4 && appetite->content_rate > 0 &&
                total > 1.12 * appetite->content_total) {

@@ -107,6 +107,21 @@ static void gives_a_modest_image_what_it_asks(struct sim *sim)
     assert_at_least(sim->total / sim->offered, 0.9);
 }
 
+static void helps_an_image_that_was_content_with_less(struct sim *sim)
+{
+    struct sim_client *first = sim_add(sim, 2);
+
+    first->pace = 100;
+    sim_run(sim, 2);
+    first->pace = 0;
+    sim_add(sim, 8);
+    sim_add(sim, 16);
+    sim_add(sim, 64);
+    sim_run(sim, 12);
+    sim_run(sim, 30);
+    assert_at_least(sim_evenness(sim, 0, 4), 0.88);
+}
+
 static void frees_the_last_one_running(struct sim *sim)
 {
     add_four(sim);
@@ -412,6 +427,7 @@ int main(void)
         SCENARIO(follows_weights_as_they_change),
         SCENARIO(starts_on_a_new_weight_among_equals),
         SCENARIO(gives_a_modest_image_what_it_asks),
+        SCENARIO(helps_an_image_that_was_content_with_less),
         SCENARIO(frees_the_last_one_running),
         SCENARIO(stops_when_the_hurt_image_does),
         SCENARIO(learns_capacity_down_and_up),
