@@ -27,6 +27,7 @@ static const double IDLE_AFTER_PERIODS = 2.5;
 static const double SEEKING = 0.75,
                     ON_THE_BEAT = 0.98;   /* periods from one sample to the next try */
 static const double RECHECK_SECONDS = 20; /* the period, and whether Prometheus is there */
+static const double PAGE_SECONDS = 20;
 
 struct collector {
     struct cluster *cluster;
@@ -88,9 +89,13 @@ static int turn_to_prometheus(struct collector *collector, const struct map *bus
     AUTO_READING struct reading reading = {0};
     int rc = source_find_prometheus(collector->cluster, &url, &collector->cached_for);
 
-    collector->prometheus_tried_at = clock_now();
+    /* The module can hang, as on a full pool. Trying it must not pass for a loss of counters. */
+    double timeout =
+        collector->must_use_prometheus ? PAGE_SECONDS : 2 * collector->report_period + 1;
+
     if (rc == 0)
-        rc = source_read_prometheus(url, &reading);
+        rc = source_read_prometheus(url, timeout, &reading);
+    collector->prometheus_tried_at = clock_now();
     if (rc == 0)
         rc = check_coverage(busy, &reading);
     if (rc < 0)
@@ -151,7 +156,7 @@ static int read_source(struct collector *collector, struct reading *reading)
     if (rc < 0)
         return rc;
     if (collector->url)
-        return source_read_prometheus(collector->url, reading);
+        return source_read_prometheus(collector->url, PAGE_SECONDS, reading);
     return source_read_manager(collector->cluster, collector->busy >= CROWD, reading);
 }
 

@@ -11,7 +11,6 @@
 #include "core/base/units.h"
 
 enum {
-    PAGE_TIMEOUT_SECONDS = 20,
     /* The module of Ceph 16 answers 500 once for each pool that has gone since its last page. */
     PAGE_TRIES = 50,
     LINE_MAX_BYTES = 1 << 16,
@@ -127,7 +126,7 @@ static size_t take_page(char *bytes, size_t size, size_t count, void *argument)
     return size * count;
 }
 
-int source_read_prometheus(const char *url, struct reading *reading)
+int source_read_prometheus(const char *url, double timeout, struct reading *reading)
 {
     struct page page = {reading};
     CURL *curl = curl_easy_init();
@@ -138,7 +137,7 @@ int source_read_prometheus(const char *url, struct reading *reading)
     curl_easy_setopt(curl, CURLOPT_PROXY, "");
     curl_easy_setopt(curl, CURLOPT_NOSIGNAL, 1L);
     curl_easy_setopt(curl, CURLOPT_FAILONERROR, 1L);
-    curl_easy_setopt(curl, CURLOPT_TIMEOUT, (long)PAGE_TIMEOUT_SECONDS);
+    curl_easy_setopt(curl, CURLOPT_TIMEOUT_MS, (long)(1000 * timeout));
     curl_easy_setopt(curl, CURLOPT_WRITEFUNCTION, take_page);
     curl_easy_setopt(curl, CURLOPT_WRITEDATA, &page);
 

@@ -12,4 +12,4 @@ int source_read_manager(struct cluster *cluster, bool thorough, struct reading *
 
 /* Finds the prometheus module's page, which the caller frees, and how old it may be, in seconds. */
 int source_find_prometheus(struct cluster *cluster, char **url, double *cached_for);
-int source_read_prometheus(const char *url, struct reading *reading);
+int source_read_prometheus(const char *url, double timeout, struct reading *reading);

@@ -221,6 +221,7 @@ def test_a_full_target_leaves_the_tenant_where_it_was(site, tenant):
     wait_until_full(site, target, True)
     assert "error -122" in lodger.use("put", "more", "data", expect=1)
     assert lodger.move(site.b)["objects"] == 2
+    set_quota(site, target, "max_objects", 0)  # or the manager's prometheus module hangs on it
 
 
 def test_a_tenant_spans_pools(site, tenant):

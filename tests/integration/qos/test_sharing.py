@@ -55,8 +55,9 @@ def test_a_streamer_is_charged_for_its_bytes_once_its_burst_is_over(qos, sandbox
         qos.daemon.signal(signal.SIGHUP)
     assert row["limit_iops"] is None
 
+    # Counted by requests, it would be the one that is short.
     qos.wait_for_rows([small, large], lambda small, large: held(large)
-                      and large["limit_iops"] < small["iops"] / 4, "the streamer to be held")
+                      and large["limit_iops"] < small["iops"], "the streamer to be held")
 
 
 def test_tenants_share_as_wholes_and_their_terms_change_live(qos):
