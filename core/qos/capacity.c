@@ -132,7 +132,7 @@ void capacity_check_price(struct qos_group *group, double cost, double reached)
 {
     bool overpaid = group->contended && group->recovery_rounds == 0 &&
                     group->capacity < 0.9 * group->proven &&
-                    group->rate < 0.95 * part_to_keep(cost, reached) * group->proven;
+                    group->rate < 0.9 * part_to_keep(cost, reached) * group->proven;
 
     group->overpaid_rounds = overpaid ? group->overpaid_rounds + 1 : 0;
     if (group->overpaid_rounds >= OVERPAID_ROUNDS)
