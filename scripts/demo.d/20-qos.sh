@@ -33,9 +33,7 @@ qos_act() {
     heading "QoS: one busy image cannot starve the others"
     note "Four images, each read by an unmodified fio with another queue depth."
     for image in "${qos_images[@]}"; do
-        name=${image%:*}
-        rbd create --size 32M "rbd/$name"
-        rbd bench --io-type write --io-size 4M --io-total 32M "rbd/$name" >/dev/null
+        head -c 32M /dev/urandom | rbd import --no-progress - "rbd/${image%:*}"
     done
     for image in "${qos_images[@]}"; do
         name=${image%:*}
