@@ -74,6 +74,7 @@ def test_a_snapshot_that_is_killed_leaves_nothing_frozen(sandbox, host, name):
     write_durably(file, "before")
     with sandbox.spawn("tenantry", "volume", "snapshot", name) as command:
         wait_for(lambda: is_pinned(host.root / name) or not command.running(), interval=0.01)
+    wait_for(lambda: not is_pinned(host.root / name), "the thaw")
     write_durably(file, "thawed")
     assert file.read_text() == "thawed"
 
