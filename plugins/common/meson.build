@@ -38,6 +38,7 @@ if with_ceph
     'ceph/checkup.c',
     'ceph/cluster.c',
     'ceph/image_header.c',
+    'ceph/image_list.c',
     'ceph/image_qos.c',
     'ceph/layout.c',
     'ceph/lease.c',

@@ -2,6 +2,7 @@
 #include "plugins/docker-volume/volume/leftover.h"
 
 #include "plugins/common/ceph/image_header.h"
+#include "plugins/common/ceph/image_list.h"
 
 int leftover_check_blank(rbd_image_t image)
 {
@@ -21,20 +22,14 @@ static bool lacks_header(rados_ioctx_t io, const char *id)
 
 static int remove_name_in(rados_ioctx_t io, void *name)
 {
-    AUTO_FREE rbd_image_spec_t *images = NULL;
-    size_t count = 64;
-    int rc;
-    do {
-        images = must_resize(images, count, sizeof *images);
-        rc = rbd_list2(io, images, &count);
-    } while (rc == -ERANGE);
+    AUTO_IMAGE_LIST struct image_list images = {0};
+    int rc = image_list_read(io, &images);
     if (rc < 0)
         return rc;
 
-    for (size_t i = 0; i < count; i++)
-        if (text_equal(images[i].name, name) && lacks_header(io, images[i].id))
+    for (size_t i = 0; i < images.count; i++)
+        if (text_equal(images.items[i].name, name) && lacks_header(io, images.items[i].id))
             rc = rbd_remove(io, name);
-    rbd_image_spec_list_cleanup(images, count);
     return rc == -ENOENT ? 0 : rc;
 }
 

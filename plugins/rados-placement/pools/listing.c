@@ -4,6 +4,7 @@
 #include <rbd/librbd.h>
 #include <string.h>
 
+#include "plugins/common/ceph/image_list.h"
 #include "plugins/common/ceph/layout.h"
 
 /* A pool is listed in the order of its objects' hashes, with their bits reversed. */
@@ -80,23 +81,17 @@ int listed_is_rbd(const struct listed *object)
 
 int list_images(rados_ioctx_t io, struct strings *names)
 {
-    AUTO_FREE rbd_image_spec_t *images = NULL;
-    size_t count = 64;
-    int rc;
-    do {
-        images = must_resize(images, count, sizeof *images);
-        rc = rbd_list2(io, images, &count);
-    } while (rc == -ERANGE);
+    AUTO_IMAGE_LIST struct image_list images = {0};
+    int rc = image_list_read(io, &images);
     if (rc < 0)
         return fail_errno(rc, "cannot list images");
 
-    for (size_t i = 0; i < count; i++) {
-        strings_add(names, images[i].name);
-        if (!*images[i].id)
+    for (size_t i = 0; i < images.count; i++) {
+        strings_add(names, images.items[i].name);
+        if (!*images.items[i].id)
             rc = fail(-EPROTO, "the image %s is of format 1; convert it with `rbd migration` first",
-                      images[i].name);
+                      images.items[i].name);
     }
-    rbd_image_spec_list_cleanup(images, count);
     return rc;
 }
 

@@ -13,6 +13,7 @@
 #include <string.h>
 
 #include "core/base/buffer.h"
+#include "plugins/common/ceph/image_list.h"
 #include "plugins/rados-placement/protocol/gate.h"
 
 enum {
@@ -222,7 +223,7 @@ int migration_mend_prepare(const struct migration *migration)
 
 int migration_find_target(const struct migration *migration, char **name)
 {
-    AUTO_FREE rbd_image_spec_t *images = NULL;
+    AUTO_IMAGE_LIST struct image_list images = {0};
     AUTO_FREE char *id = NULL;
     int rc = image_find_id(migration->to, migration->name, &id);
     if (rc == 0)
@@ -232,17 +233,12 @@ int migration_find_target(const struct migration *migration, char **name)
     if (rc != 0 && rc != -ENOENT)
         return rc < 0 ? rc : 0;
 
-    size_t count = 64;
-    do {
-        images = must_resize(images, count, sizeof *images);
-        rc = rbd_list2(migration->to, images, &count);
-    } while (rc == -ERANGE);
+    rc = image_list_read(migration->to, &images);
     if (rc < 0)
         return fail_errno(rc, "cannot list images");
-    for (size_t i = 0; rc == 0 && i < count; i++)
-        if ((rc = has_header(migration->from, migration->source_id, images[i].id)) > 0)
-            *name = must_copy(images[i].name);
-    rbd_image_spec_list_cleanup(images, count);
+    for (size_t i = 0; rc == 0 && i < images.count; i++)
+        if ((rc = has_header(migration->from, migration->source_id, images.items[i].id)) > 0)
+            *name = must_copy(images.items[i].name);
     return rc < 0 ? rc : 0;
 }
 

@@ -4,6 +4,7 @@
 #include <rbd/librbd.h>
 #include <string.h>
 
+#include "plugins/common/ceph/image_list.h"
 #include "plugins/rbd-qos/act/limit.h"
 
 enum {
@@ -53,25 +54,21 @@ static int listing_failed(struct sweep *sweep, const char *pool, int rc)
 
 static int sweep_images(struct sweep *sweep, rados_ioctx_t io, struct image_spec image)
 {
-    AUTO_FREE rbd_image_spec_t *listed = NULL;
-    size_t count = FIRST_GUESS;
-    int rc = -ERANGE;
+    AUTO_IMAGE_LIST struct image_list listed = {0};
+    int rc = image_list_read(io, &listed);
 
-    while (rc == -ERANGE) {
-        listed = must_resize(listed, count, sizeof *listed);
-        rc = rbd_list2(io, listed, &count);
-    }
     if (rc < 0)
         return listing_failed(sweep, image.pool, rc);
-    for (size_t i = 0; i < count; i++) {
-        image.name = listed[i].name;
+    for (size_t i = 0; i < listed.count; i++) {
+        const char *id = listed.items[i].id;
+
+        image.name = listed.items[i].name;
 
         /* An image of format 1 has no id, and no metadata. */
-        int result = *listed[i].id ? sweep_image(sweep, io, &image, listed[i].id) : 0;
+        int result = *id ? sweep_image(sweep, io, &image, id) : 0;
 
         rc = result < 0 ? result : rc;
     }
-    rbd_image_spec_list_cleanup(listed, count);
     return rc < 0 ? rc : 0;
 }
 

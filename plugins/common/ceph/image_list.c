@@ -1,0 +1,26 @@
+#include "plugins/common/ceph/image_list.h"
+
+#include <errno.h>
+
+enum {
+    FIRST_GUESS = 1024 /* each try lists the whole directory */
+};
+
+int image_list_read(rados_ioctx_t io, struct image_list *list)
+{
+    size_t count = FIRST_GUESS;
+    int rc;
+    do {
+        list->items = must_resize(list->items, count, sizeof *list->items);
+        rc = rbd_list2(io, list->items, &count);
+    } while (rc == -ERANGE);
+    list->count = rc < 0 ? 0 : count;
+    return rc < 0 ? rc : 0;
+}
+
+void image_list_free(struct image_list *list)
+{
+    rbd_image_spec_list_cleanup(list->items, list->count);
+    free(list->items);
+    *list = (struct image_list){0};
+}

@@ -1,0 +1,16 @@
+/* The RBD images of one namespace of a pool. `AUTO_IMAGE_LIST struct image_list list = {0};` */
+#pragma once
+
+#include <rbd/librbd.h>
+
+#include "core/base/memory.h"
+
+struct image_list {
+    rbd_image_spec_t *items; /* the id of a format 1 image is empty */
+    size_t count;
+};
+
+/* Returns as librbd does, and leaves no message. */
+int image_list_read(rados_ioctx_t io, struct image_list *list);
+void image_list_free(struct image_list *list);
+#define AUTO_IMAGE_LIST CLEANUP(image_list_free)
