@@ -75,7 +75,8 @@ def test_a_held_image_moves_under_its_writer(site, tenant):
 
 
 @pytest.mark.parametrize("point", [{"KILL_BEFORE_METHOD": "assert_snapc_seq:1"},
-                                   {"KILL_AFTER_RECORD": '"verified":true'}], ids=["copy", "commit"])
+                                   {"KILL_AFTER_RECORD": '"verified":true'}],
+                         ids=["copy", "commit"])
 def test_a_clone_that_was_opened_meanwhile_stops_the_move(site, tenant, point):
     create(tenant, site.a, "base")
     with tenant.image(site.a, "base") as image:
