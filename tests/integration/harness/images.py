@@ -1,4 +1,5 @@
 """RBD images, and unmodified fio clients on them."""
+import functools
 import signal
 
 from harness.sandbox import unique
@@ -24,22 +25,25 @@ class Fio:
                     **options}
         self.process = sandbox.spawn("fio", "--thread", "--time_based",
                                      *(f"--{key}={value}" for key, value in settings.items()))
-        self.samples = []
 
     def stop(self):
-        """Ends it, and loads `samples`: the start, end and IOPS of each short interval."""
         if self.process.running():
             self.process.signal(signal.SIGINT)
         self.process.wait()
+
+    @functools.cached_property
+    def samples(self):
+        """The start, end and IOPS of each short interval. fio writes them out when it ends."""
         with open(f"{self.prefix}_iops.1.log") as log:
             rows = [[int(field) for field in line.split(",")[:3]] for line in log]
         # Reads and writes are logged apart, and nothing is logged while a client is stalled.
-        self.samples, last = [], {}
+        samples, last = [], {}
         for milliseconds, iops, direction in rows:
             end = milliseconds / 1000
             since = last.get(direction, 0)
-            self.samples.append((since if end - since < 0.45 else end - 0.25, end, iops))
+            samples.append((since if end - since < 0.45 else end - 0.25, end, iops))
             last[direction] = end
+        return samples
 
     def iops(self, start, end):
         """Its average between two values of time.time(). It must have been stopped."""

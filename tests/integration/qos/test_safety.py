@@ -38,6 +38,7 @@ def test_leaves_the_lock_alone_and_is_not_stalled_by_a_hung_client(qos, sandbox)
     assert qos.settings(hung) == {}
     assert lock_holders() == holders
     assert sandbox.json("ceph", "osd", "dump")["blocklist"] == blocklist
+    assert writer.process.running()
     writer.process.signal(signal.SIGCONT)
     writer.stop()
     assert "err= 0" in writer.process.output()
