@@ -23,7 +23,6 @@
 enum {
     PAGE_RECORDS = 1024, /* the most that an OSD returns by default */
     ATTEMPTS_MAX = 100,
-    NOTIFY_TIMEOUT_MS = 1000,
 };
 
 struct catalog {
@@ -334,12 +333,7 @@ static void tell_watchers(struct catalog *catalog)
     HOLD(&catalog->lock);
     reap_notices(catalog, false);
     rados_completion_t notice;
-    if (rados_aio_create_completion2(NULL, NULL, &notice) < 0)
-        return;
-    if (rados_aio_notify(catalog->io, catalog->book, notice, NULL, 0, NOTIFY_TIMEOUT_MS, NULL,
-                         NULL) < 0)
-        rados_aio_release(notice);
-    else
+    if (cluster_notify_async(catalog->io, catalog->book, &notice) == 0)
         *APPEND(catalog->notices, catalog->notice_count, catalog->notice_capacity) = notice;
 }
 

@@ -86,6 +86,27 @@ void cluster_close(struct cluster *cluster)
     free(cluster);
 }
 
+/*
+ * librados clears a notification away after it has marked it complete, and crashes if it is shut
+ * down meanwhile. A callback runs after that, so there must be one to wait for.
+ */
+static void on_notified(rados_completion_t completion, void *context)
+{
+    (void)completion, (void)context;
+}
+
+int cluster_notify_async(rados_ioctx_t io, const char *object, rados_completion_t *sent)
+{
+    const uint64_t timeout_ms = 1000;
+    int rc = rados_aio_create_completion2(NULL, on_notified, sent);
+    if (rc < 0)
+        return rc;
+    rc = rados_aio_notify(io, object, *sent, NULL, 0, timeout_ms, NULL, NULL);
+    if (rc < 0)
+        rados_aio_release(TAKE(*sent));
+    return rc;
+}
+
 /* Ceph prints a few unsigned 64-bit numbers that jansson's integers cannot hold. */
 static json_t *json_from_ceph(const char *text, size_t length)
 {

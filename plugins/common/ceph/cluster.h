@@ -35,6 +35,13 @@ char *cluster_address(struct cluster *cluster);
 /* Blocklists a connection for a month. Nothing that it sends can overtake what we do next. */
 int cluster_fence(struct cluster *cluster, const char *address);
 
+/*
+ * Sends an empty notification without waiting for its watchers. `io` and the connection must last
+ * until rados_aio_wait_for_complete_and_cb() on `sent`, which the caller releases. Leaves no
+ * message.
+ */
+int cluster_notify_async(rados_ioctx_t io, const char *object, rados_completion_t *sent);
+
 /* Opens a pool; `namespace` may be NULL. `AUTO_IOCTX rados_ioctx_t io = NULL;` */
 int cluster_open_pool(struct cluster *cluster, const char *pool, const char *namespace,
                       rados_ioctx_t *io);

@@ -10,7 +10,6 @@
 #include "plugins/common/lock.h"
 
 enum {
-    TIMEOUT_MS = 1000,
     NAMESPACE_MAX = 4096,
 };
 
@@ -78,12 +77,9 @@ int notices_send(struct notices *notices, rados_ioctx_t io, const char *id)
 
     if (rc >= 0)
         rc = rados_ioctx_create2(notices->cluster->rados, rados_ioctx_get_id(io), &notice.io);
-    if (rc >= 0)
-        rc = rados_aio_create_completion2(NULL, NULL, &notice.completion);
     if (rc >= 0) {
         rados_ioctx_set_namespace(notice.io, namespace);
-        rc =
-            rados_aio_notify(notice.io, object, notice.completion, NULL, 0, TIMEOUT_MS, NULL, NULL);
+        rc = cluster_notify_async(notice.io, object, &notice.completion);
     }
     if (rc < 0) {
         notice_free(&notice);
