@@ -42,6 +42,7 @@ if with_ceph
     'ceph/image_qos.c',
     'ceph/layout.c',
     'ceph/lease.c',
+    'ceph/open_image.c',
     'ceph/tenants.c',
   )
   common_ceph = declare_dependency(

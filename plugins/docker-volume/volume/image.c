@@ -3,12 +3,9 @@
 
 #include "core/base/units.h"
 #include "plugins/common/ceph/image_header.h"
+#include "plugins/common/ceph/open_image.h"
 #include "plugins/common/ceph/tenants.h"
 #include "plugins/common/clock.h"
-
-enum {
-    WATCHERS_MAX = 64
-};
 
 static const double VISITOR_PATIENCE = 3;
 
@@ -130,35 +127,22 @@ int image_usage(rbd_image_t image, uint64_t *used)
 
 int image_snapshots(rbd_image_t image, struct strings *names)
 {
-    AUTO_FREE rbd_snap_info_t *snapshots = NULL;
-    int room = 16, count;
-    do {
-        snapshots = must_resize(snapshots, (size_t)room, sizeof *snapshots);
-        count = rbd_snap_list(image, snapshots, &room);
-    } while (count == -ERANGE);
-    if (count < 0)
-        return fail_errno(count, "cannot list snapshots");
-
-    for (int i = 0; i < count; i++) {
+    AUTO_SNAPSHOTS struct snapshots all = {0};
+    int rc = snapshots_list(image, &all);
+    for (int i = 0; i < all.count; i++) {
         rbd_snap_namespace_type_t type;
-        if (rbd_snap_get_namespace_type(image, snapshots[i].id, &type) == 0 &&
+        if (rbd_snap_get_namespace_type(image, all.items[i].id, &type) == 0 &&
             type == RBD_SNAP_NAMESPACE_TYPE_USER)
-            strings_add(names, snapshots[i].name);
+            strings_add(names, all.items[i].name);
     }
-    rbd_snap_list_end(snapshots);
-    return 0;
-}
-
-static bool is_migrating(rbd_image_t image)
-{
-    uint64_t features = 0;
-    return rbd_get_features(image, &features) == 0 && features & RBD_FEATURE_MIGRATING;
+    return rc;
 }
 
 int image_check_settled(rbd_image_t image, const struct volume *volume)
 {
-    if (!is_migrating(image))
-        return 0;
+    int rc = image_in_migration(image);
+    if (rc <= 0)
+        return rc < 0 ? fail_context(rc, "the image %s", volume->image) : 0;
     return fail(-EBUSY, "the volume %s is being moved to another pool; try again when that is done",
                 volume->name);
 }
@@ -166,21 +150,19 @@ int image_check_settled(rbd_image_t image, const struct volume *volume)
 int image_check_unshared(rbd_image_t image, const struct volume *volume)
 {
     for (double deadline = clock_now() + VISITOR_PATIENCE;; clock_sleep(0.1)) {
-        rbd_image_watcher_t watchers[WATCHERS_MAX];
-        size_t count = WATCHERS_MAX;
-        int rc = rbd_watchers_list(image, watchers, &count);
-        if (rc < 0)
-            return fail_errno(rc, "cannot see who has the image %s open", volume->image);
-
+        AUTO_STRINGS struct strings watchers = {0};
         AUTO_STRINGS struct strings others = {0};
-        for (size_t i = 0; i < count; i++)
-            if (!text_ends_with(volume->holder_address, watchers[i].addr) &&
-                !strings_contain(&others, watchers[i].addr))
-                strings_add(&others, watchers[i].addr);
-        rbd_watchers_list_cleanup(watchers, count);
+        int rc = image_watchers(image, &watchers);
+        if (rc < 0)
+            return fail_context(rc, "the image %s", volume->image);
+
+        for (size_t i = 0; i < watchers.count; i++)
+            if (!text_ends_with(volume->holder_address, watchers.items[i]) &&
+                !strings_contain(&others, watchers.items[i]))
+                strings_add(&others, watchers.items[i]);
 
         /* The mover watches an image more than once while it migrates, and changes no data. */
-        if (others.count <= is_migrating(image))
+        if (others.count == 0 || (others.count == 1 && image_in_migration(image) > 0))
             return 0;
         if (clock_now() > deadline)
             return fail(-EBUSY, "the image of the volume %s is open in another Ceph client, at %s",

@@ -42,7 +42,7 @@ int image_grow(rbd_image_t image, uint64_t size);
 /* The bytes in the image's own objects. Without fast-diff this asks about each object. */
 int image_usage(rbd_image_t image, uint64_t *used);
 
-/* Appends the names of the image's snapshots, oldest first. */
+/* Appends the names of the snapshots that users have made, oldest first. */
 int image_snapshots(rbd_image_t image, struct strings *names);
 
 /*

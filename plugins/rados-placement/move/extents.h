@@ -1,6 +1,7 @@
 /* The data that an image holds, snapshot by snapshot: to weigh it, pace it, and verify its copy. */
 #pragma once
 
+#include "plugins/common/ceph/open_image.h"
 #include "plugins/rados-placement/protocol/migration.h"
 
 struct extent {

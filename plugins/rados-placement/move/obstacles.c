@@ -7,6 +7,7 @@
 #include <string.h>
 
 #include "plugins/common/ceph/cluster.h"
+#include "plugins/common/ceph/open_image.h"
 #include "plugins/rados-placement/protocol/stale_reads.h"
 
 enum {
@@ -15,17 +16,9 @@ enum {
 
 int image_count_holders(rbd_image_t image)
 {
-    AUTO_FREE rbd_image_watcher_t *watchers = NULL;
-    size_t count = 4;
-    int rc;
-    do {
-        watchers = must_resize(watchers, count, sizeof *watchers);
-        rc = rbd_watchers_list(image, watchers, &count);
-    } while (rc == -ERANGE);
-    if (rc < 0)
-        return fail_errno(rc, "there is no telling who has it open");
-    rbd_watchers_list_cleanup(watchers, count);
-    return (int)count;
+    AUTO_STRINGS struct strings addresses = {0};
+    int rc = image_watchers(image, &addresses);
+    return rc < 0 ? rc : (int)addresses.count;
 }
 
 static int check_group_and_mirror(rbd_image_t image)

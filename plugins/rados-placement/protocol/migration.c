@@ -14,6 +14,7 @@
 
 #include "core/base/buffer.h"
 #include "plugins/common/ceph/image_list.h"
+#include "plugins/common/ceph/open_image.h"
 #include "plugins/rados-placement/protocol/gate.h"
 
 enum {
@@ -81,26 +82,6 @@ int relative_open(rados_ioctx_t beside, int64_t pool, const char *namespace, con
         return rc;
     rados_ioctx_set_namespace(relative->io, namespace);
     return rbd_open_by_id_read_only(relative->io, id, &relative->image, NULL);
-}
-
-int snapshots_list(rbd_image_t image, struct snapshots *snapshots)
-{
-    int room = 16, rc;
-    do {
-        free(snapshots->items);
-        snapshots->items = must_alloc((size_t)room, sizeof *snapshots->items);
-        rc = rbd_snap_list(image, snapshots->items, &room);
-    } while (rc == -ERANGE);
-    snapshots->count = rc < 0 ? 0 : rc;
-    return rc < 0 ? fail_errno(rc, "cannot list snapshots") : 0;
-}
-
-void snapshots_free(struct snapshots *snapshots)
-{
-    if (snapshots->count > 0)
-        rbd_snap_list_end(snapshots->items);
-    free(snapshots->items);
-    *snapshots = (struct snapshots){0};
 }
 
 /* A snapshot that clones depend on survives this, and then so does the image. */

@@ -60,13 +60,3 @@ int relative_open(rados_ioctx_t beside, int64_t pool, const char *namespace, con
                   struct relative *relative);
 void relative_close(struct relative *relative);
 #define AUTO_RELATIVE CLEANUP(relative_close)
-
-/* An image's snapshots, oldest first. `AUTO_SNAPSHOTS struct snapshots list = {0};` */
-struct snapshots {
-    rbd_snap_info_t *items;
-    int count;
-};
-
-int snapshots_list(rbd_image_t image, struct snapshots *snapshots);
-void snapshots_free(struct snapshots *snapshots);
-#define AUTO_SNAPSHOTS CLEANUP(snapshots_free)

@@ -1,5 +1,6 @@
 #include "plugins/rados-placement/protocol/stale_reads.h"
 
+#include "plugins/common/ceph/open_image.h"
 #include "plugins/rados-placement/protocol/migration.h"
 
 static int count_snapshots(rbd_image_t image)
@@ -16,12 +17,6 @@ int stale_reads_check_holder(rbd_image_t image)
         return count;
     return fail(-EBUSY, "it is open and has snapshots, and Ceph would give it their old data while "
                         "it is copied; close it, or remove them");
-}
-
-static bool is_migrating(rbd_image_t image)
-{
-    uint64_t features = 0;
-    return rbd_get_features(image, &features) < 0 || features & RBD_FEATURE_MIGRATING;
 }
 
 /* The snapshots of the image's source, if it is still to be copied from one; otherwise 0. */
@@ -43,7 +38,9 @@ static int count_uncopied_snapshots(rados_ioctx_t io, const char *name)
 
 static int check_copied(rados_ioctx_t io, const char *name, rbd_image_t image)
 {
-    int rc = is_migrating(image) ? count_uncopied_snapshots(io, name) : 0;
+    int rc = image_in_migration(image);
+    if (rc > 0)
+        rc = count_uncopied_snapshots(io, name);
     if (rc < 0)
         return fail_errno(rc, "cannot tell whether the image %s is being moved", name);
     if (rc == 0)
@@ -56,8 +53,9 @@ static int check_copied(rados_ioctx_t io, const char *name, rbd_image_t image)
 
 static int check_at_rest(const char *name, rbd_image_t parent)
 {
-    if (!is_migrating(parent))
-        return 0;
+    int rc = image_in_migration(parent);
+    if (rc <= 0)
+        return rc < 0 ? fail_context(rc, "the image %s", name) : 0;
     return fail(-EBUSY,
                 "the image %s is being moved, so its clones cannot be read until its migration is "
                 "committed; resume the move if it has stopped",

@@ -7,9 +7,9 @@
 
 #include <rbd/librbd.h>
 
+#include "plugins/common/ceph/open_image.h"
 #include "plugins/common/log.h"
 #include "plugins/rados-placement/pools/listing.h"
-#include "plugins/rados-placement/protocol/migration.h"
 
 enum {
     OPERATIONS_TO_OPEN = 10,
