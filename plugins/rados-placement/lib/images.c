@@ -263,6 +263,20 @@ static int end_migration(tenantry_image_t *held, const char *source_id)
     return migration_untie(&(struct migration){held->name, source_id, .to = held->place->images});
 }
 
+/*
+ * Another client's snapshot can slip in between the closing and the handover, and then the image
+ * cannot be read until it is copied. A long pause harms its holder less than losing the image.
+ */
+static void reopen(tenantry_image_t *held, bool handed_over)
+{
+    int rc = find(held->tenant, held->name, &held->place, &held->image);
+    if (rc != -EBUSY || !handed_over)
+        return;
+    /* Whether it worked, or the mover was quicker, shows in the second try. */
+    rbd_migration_execute(held->place->images, held->name);
+    find(held->tenant, held->name, &held->place, &held->image);
+}
+
 static json_t *pause_for(tenantry_image_t *held, const json_t *request)
 {
     const char *source_id = json_text_at(request, "untie");
@@ -274,7 +288,7 @@ static json_t *pause_for(tenantry_image_t *held, const json_t *request)
                        : start_migration(held, json_text_at(request, "to"));
     json_t *answer = json_pack("{s:o*}", "refused", rc < 0 ? json_from_text(failure()) : NULL);
     if (!held->image)
-        find(held->tenant, held->name, &held->place, &held->image);
+        reopen(held, rc == 0 && !source_id);
     held->hooks.resume(held->context, held->image);
     json_object_set_new(answer, "pause", json_real(clock_now() - start));
     return answer;

@@ -184,6 +184,40 @@ def test_opening_an_image_mends_the_handover_that_its_killed_holder_left(site, t
     assert tenant.move("--resume")["images"] == 1
 
 
+def test_a_move_outlives_a_holder_that_is_killed_in_its_second_pause(site, tenant):
+    tenant.use("create", "volume")
+    holder = Writer(tenant, "hold", "volume",
+                    env=tenant.killing(KILL_BEFORE_METHOD="migration_remove:1"))
+    with tenant.image(site.a, "volume", read_only=True) as image:
+        [watcher] = image.watchers_list()
+    mover = tenant.start_move(site.b)
+    assert holder.process.wait() == -signal.SIGKILL
+    with tenant.image(site.b, "volume", read_only=True) as image:
+        written = image.read(0, image.size())
+    site.mon("osd blocklist", blocklistop="add", addr=watcher["addr"])
+
+    assert mover.wait() == 0, mover.output()
+    with tenant.image(site.b, "volume") as image:
+        assert any(written) and image.read(0, image.size()) == written
+    tenant.assert_gone_from(site.a)
+
+
+def test_a_holder_that_stalls_in_its_second_pause_does_not_end_the_next_migration(site, tenant):
+    tenant.use("create", "volume")
+    stall = tenant.killing(KILL_BEFORE_METHOD="migration_remove:1", ONLY_STOP="1")
+    with Writer(tenant, "hold", "volume", env=stall) as holder:
+        assert tenant.move(site.b)["images"] == 1
+        kill_mover(tenant, site.a, KILL_AFTER_RECORD='"verified":true')
+        holder.process.signal(signal.SIGCONT)
+        holder.goes_on()
+        [source] = tenant.trash(site.b)
+        with tenant.open(site.b) as io, \
+                rbd.Image(io, image_id=source["id"], read_only=True) as image:
+            assert image.features() & rbd.RBD_FEATURE_MIGRATING
+        assert tenant.move("--resume")["left"] == []
+    tenant.assert_gone_from(site.b)
+
+
 def test_a_stalled_mover_is_fenced_and_overwrites_nothing(site, tenant):
     objects = tenant.fill(site.a, 60, 10_000)
     stalled = tenant.start_move(site.b, "--rate", "20K")

@@ -74,6 +74,15 @@ def test_a_held_image_moves_under_its_writer(site, tenant):
     tenant.assert_gone_from(site.b)
 
 
+def test_a_holder_keeps_its_image_if_a_snapshot_slips_in_before_the_handover(site, tenant):
+    create(tenant, site.a, "volume")
+    with Writer(tenant, "hold", "volume", env=tenant.killing(SNAPSHOT_BEFORE_HANDOVER="late")):
+        report = tenant.move(site.b)
+    assert (report["images"], report["left"]) == (1, [])
+    assert any(content(tenant, site.b, "volume", "late"))
+    tenant.assert_gone_from(site.a)
+
+
 @pytest.mark.parametrize("point", [{"KILL_BEFORE_METHOD": "assert_snapc_seq:1"},
                                    {"KILL_AFTER_RECORD": '"verified":true'}],
                          ids=["copy", "commit"])
