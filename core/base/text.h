@@ -10,6 +10,12 @@ bool text_equal(const char *a, const char *b); /* either may be NULL */
 bool text_starts_with(const char *text, const char *prefix);
 bool text_ends_with(const char *text, const char *suffix);
 
+/* The ending of a regular noun after this count: `printf("%zu pool%s", count, plural(count))`. */
+static inline const char *plural(uint64_t count)
+{
+    return count == 1 ? "" : "s";
+}
+
 /* Cuts white space, no-break spaces included, from both ends in place. Returns the new start. */
 char *text_trim(char *text);
 

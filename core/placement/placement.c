@@ -9,6 +9,7 @@
 #include <string.h>
 #include <strings.h>
 
+#include "core/base/text.h"
 #include "core/placement/ranking.h"
 #include "core/placement/repack.h"
 #include "core/placement/sticky.h"
@@ -176,7 +177,7 @@ static int explain_shortage(const struct planner *planner, uint32_t class, size_
                 "no plan fits: class %s needs more than the %zu pool%s that it can have, even "
                 "filled to RF. A new one takes %" PRIu64 " placement groups, counting replicas, "
                 "and the budget has %" PRIu64 " left",
-                short_of->name, pools, pools == 1 ? "" : "s", short_of->pool_cost, planner->budget);
+                short_of->name, pools, plural(pools), short_of->pool_cost, planner->budget);
 }
 
 static int plan_zone(struct planner *planner, uint32_t zone)

@@ -135,7 +135,7 @@ static int take_record(struct reader *reader, const struct header *header,
             return fail(-EINVAL,
                         "\"%s\" is beyond the header's %zu column%s; a cell that contains "
                         "the separator needs quotation marks",
-                        record->fields[i], header->width, header->width == 1 ? "" : "s");
+                        record->fields[i], header->width, plural(header->width));
         blank = false;
         if (header->columns[i] >= 0)
             row.cells[header->columns[i]] = record->fields[i];

@@ -9,11 +9,6 @@ enum {
     LEFTOVERS_SHOWN = 20
 };
 
-static const char *plural(uint64_t count)
-{
-    return count == 1 ? "" : "s";
-}
-
 static char *describe_amount(const struct move_report *report)
 {
     return must_format("%" PRIu64 " object%s, %" PRIu64 " image%s, %s", report->objects,

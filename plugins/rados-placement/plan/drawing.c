@@ -61,7 +61,7 @@ static char *name_what_moves(const json_t *move)
     struct buffer text = {0};
     buffer_add_text(&text, json_text_at(move, "tenant"));
     if (images > 0)
-        buffer_printf(&text, " (%zu image%s%s)", images, images == 1 ? "" : "s",
+        buffer_printf(&text, " (%zu image%s%s)", images, plural(images),
                       objects ? ", some objects" : "");
     else if (objects)
         buffer_add_text(&text, " (some objects)");
@@ -109,8 +109,8 @@ static void add_pool_count(struct buffer *text, const json_t *proposal, const ch
     json_array_foreach (json_object_get(proposal, "pools"), i, pool)
         count += text_equal(json_text_at(pool, "state"), state);
     if (count > 0)
-        buffer_printf(text, "%s%zu pool%s to %s", text->length ? "; " : "", count,
-                      count == 1 ? "" : "s", verb);
+        buffer_printf(text, "%s%zu pool%s to %s", text->length ? "; " : "", count, plural(count),
+                      verb);
 }
 
 char *proposal_summary(const json_t *proposal)
@@ -118,7 +118,7 @@ char *proposal_summary(const json_t *proposal)
     size_t moves = json_array_size(json_object_get(proposal, "moves"));
     struct buffer text = {0};
     if (moves > 0)
-        buffer_printf(&text, "%zu move%s, %s in all", moves, moves == 1 ? "" : "s",
+        buffer_printf(&text, "%zu move%s, %s in all", moves, plural(moves),
                       format_size(json_count_at(proposal, "moved")).text);
     add_pool_count(&text, proposal, "new", "create");
     add_pool_count(&text, proposal, "unneeded", "remove");

@@ -47,7 +47,7 @@ static void warn_of_late_writes(const struct model *model, json_t *proposal)
             warn(proposal,
                  "%s has %" PRIu64 " late write%s, in a pool that is no longer the right one; "
                  "nothing will delete them",
-                 path, count, count == 1 ? "" : "s");
+                 path, count, plural(count));
     }
 }
 

@@ -84,11 +84,11 @@ static int conclude(const struct rebalance *done, const struct screen *screen)
     size_t moves = json_array_size(screen->moves);
     if (stuck > 0)
         return fail(-EBUSY, "%zu tenant%s could not be moved in full, for the reasons given", stuck,
-                    stuck == 1 ? "" : "s");
+                    plural(stuck));
     if (json_array_size(json_object_get(done->outcome, "moves")) > 0)
         return fail(-EAGAIN, "there is still more to move; run `tenantry rebalance` again");
     if (!screen->json && moves > 0)
-        print_line("Done, after %zu move%s.", moves, moves == 1 ? "" : "s");
+        print_line("Done, after %zu move%s.", moves, plural(moves));
     else if (!screen->json)
         print_line("Nothing to move.");
     return 0;

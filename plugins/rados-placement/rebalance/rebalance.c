@@ -207,7 +207,7 @@ static int work_off_agenda(struct run *run, bool is_resumed)
     run->count = json_object_size(moves);
     if (is_resumed && run->count > 0)
         note(run, "resuming an unfinished rebalance, with %zu move%s left", run->count,
-             run->count == 1 ? "" : "s");
+             plural(run->count));
     const char *key;
     json_t *move;
     json_object_foreach (moves, key, move) {

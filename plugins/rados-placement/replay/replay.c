@@ -128,7 +128,7 @@ static void print_totals(const struct totals *totals, enum placement_algorithm a
     printf("\n%s moved %.0f", placement_algorithm_name(algorithm), totals->moved);
     if (totals->moved < 0x1p63)
         printf(" (%s)", format_size((uint64_t)totals->moved).text);
-    printf(" and ends with %zu pool%s.\n", totals->pools, totals->pools == 1 ? "" : "s");
+    printf(" and ends with %zu pool%s.\n", totals->pools, plural(totals->pools));
     if (totals->scored > 0)
         printf("With more than one pool, mean utilisation was %.1f%% and mean distance %.2f.\n",
                100 * totals->utilisation, totals->distance);

@@ -59,7 +59,7 @@ static int run_export(struct invocation *call)
                              (json_int_t)count, "changed", changed));
     else if (r == 0)
         print_line("%s %s %zu tenant%s.", file, changed ? "now has" : "is up to date, with", count,
-                   count == 1 ? "" : "s");
+                   plural(count));
     return r;
 }
 

@@ -241,13 +241,14 @@ static void print_summary(const struct session *session)
     const struct tally *tally = &job->tally;
     AUTO_FREE char *unfilled = mirror_set_text(job->mirror, job->standing.unfilled);
 
-    print_line("Compared %llu accounts, %llu containers and %llu objects.",
-               (unsigned long long)tally->accounts, (unsigned long long)tally->containers,
-               (unsigned long long)tally->objects);
+    print_line("Compared %llu account%s, %llu container%s and %llu object%s.",
+               (unsigned long long)tally->accounts, plural(tally->accounts),
+               (unsigned long long)tally->containers, plural(tally->containers),
+               (unsigned long long)tally->objects, plural(tally->objects));
     shard_tally_print(&session->shards);
     if (session->plan.mend)
-        print_line("Mended %llu copies, and copied %s.", (unsigned long long)tally->mended,
-                   format_size(tally->bytes_copied).text);
+        print_line("Mended %llu %s, and copied %s.", (unsigned long long)tally->mended,
+                   tally->mended == 1 ? "copy" : "copies", format_size(tally->bytes_copied).text);
     else if (tally->differences)
         print_line("Differences: %llu. \"tenantry rais repair\" mends them.",
                    (unsigned long long)tally->differences);
