@@ -12,8 +12,11 @@
 #include "plugins/common/log.h"
 #include "plugins/rbd-qos/act/sweep.h"
 
-/* The pause after a sweep: this many seconds, or this many times its length. */
-static const double LEAST_PAUSE = 3, PAUSE_FACTOR = 10;
+/*
+ * The pause after a sweep keeps its average cost to this many reads a second. It does not depend on
+ * how long the sweep took, or one stall of an OSD would leave inherited limits on for minutes.
+ */
+static const double LEAST_PAUSE = 3, READS_A_SECOND = 200;
 static const double LOOK_EVERY = 0.25;
 
 struct sweeper {
@@ -76,13 +79,16 @@ static double sweep_on_request(void *argument)
 {
     struct sweeper *sweeper = argument;
     unsigned long request = sweeper->requested;
+    size_t reads = sweeper->sweep.reads;
     double began = clock_now();
 
     if (request == sweeper->done)
         return LOOK_EVERY;
     sweep_all(sweeper);
     sweeper->done = request;
-    return fmax(LEAST_PAUSE, PAUSE_FACTOR * (clock_now() - began));
+    reads = sweeper->sweep.reads - reads;
+    log_debug("swept with %zu reads, in %.2f s", reads, clock_now() - began);
+    return fmax(LEAST_PAUSE, (double)reads / READS_A_SECOND);
 }
 
 struct sweeper *sweeper_start(struct cluster *cluster, struct notices *notices,

@@ -8,7 +8,8 @@
 #include "plugins/rbd-qos/act/limit.h"
 
 enum {
-    FIRST_GUESS = 1024, /* at the length of a listing */
+    FIRST_GUESS = 1024,    /* at the length of a listing */
+    LISTED_AT_ONCE = 1024, /* by librbd */
 };
 
 static int sweep_image(struct sweep *sweep, rados_ioctx_t io, const struct image_spec *image,
@@ -21,6 +22,7 @@ static int sweep_image(struct sweep *sweep, rados_ioctx_t io, const struct image
     if ((looks && *looks >= SWEEP_LOOKS) || (sweep->cancelled && *sweep->cancelled))
         return 0;
     sweep->images++;
+    sweep->reads++;
 
     AUTO_FREE char *name = must_format("%s/%s%s%s", image->pool, image->namespace,
                                        *image->namespace ? "/" : "", image->name);
@@ -59,6 +61,8 @@ static int sweep_images(struct sweep *sweep, rados_ioctx_t io, struct image_spec
 
     if (rc < 0)
         return listing_failed(sweep, image.pool, rc);
+    /* librbd reads both formats' directories, and the trash. */
+    sweep->reads += 3 + listed.count / LISTED_AT_ONCE;
     for (size_t i = 0; i < listed.count; i++) {
         const char *id = listed.items[i].id;
 
@@ -84,6 +88,7 @@ static int sweep_trash(struct sweep *sweep, rados_ioctx_t io, struct image_spec 
     }
     if (rc < 0)
         return listing_failed(sweep, image.pool, rc);
+    sweep->reads += 1 + count / LISTED_AT_ONCE;
     for (size_t i = 0; i < count; i++) {
         image.name = listed[i].name;
 

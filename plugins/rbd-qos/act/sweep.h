@@ -28,6 +28,7 @@ struct sweep {
 
     struct map looks; /* how often each image has been looked at */
     size_t images;    /* that have been looked at */
+    size_t reads;     /* about how many that and the listings have taken */
 };
 
 /*
