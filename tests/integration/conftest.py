@@ -25,6 +25,14 @@ def pytest_collection_modifyitems(items):
         item.add_marker(pytest.mark.xdist_group(str(number)))
 
 
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport(item, call):
+    """A failure comes with what the programs logged, since the sandbox is gone afterwards."""
+    report = (yield).get_result()
+    if report.failed and "sandbox" in item.funcargs:
+        report.sections += item.funcargs["sandbox"].log_ends(since=call.start)
+
+
 @pytest.fixture(scope="session")
 def sandbox(worker_id):
     if worker_id != "master":

@@ -154,6 +154,12 @@ class Sandbox:
         (folder / "tenantry.conf").write_text(overrides)
         return folder / "ceph.conf"
 
+    def log_ends(self, since):
+        """The names and last lines of the logs that spawned programs have written most lately."""
+        logs = sorted((process.log for process in self.processes), key=os.path.getmtime)
+        return [(log.name, "\n".join(log.read_text(errors="replace").splitlines()[-15:]))
+                for log in logs[-3:] if os.path.getmtime(log) >= since]
+
     def take_sanitizer_reports(self):
         files = sorted(self.reports.parent.glob(self.reports.name + ".*"))
         text = "".join(file.read_text(errors="replace") for file in files)
