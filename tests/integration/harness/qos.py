@@ -135,7 +135,8 @@ class Qos:
         wait_for(lambda: abs(self.limit(spec) - about) <= about / 10, f"a limit of {about}")
 
     def wait_until_released(self, spec):
-        wait_for(lambda: self.settings(spec) == {}, f"{spec} to be released")
+        """Allows for the minute for which an image that was last seen active keeps a set limit."""
+        wait_for(lambda: self.settings(spec) == {}, f"{spec} to be released", timeout=120)
 
     def load(self, spec, depth=2, pace=0):
         """Reads the start of the image until the test ends."""

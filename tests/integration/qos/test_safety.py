@@ -141,14 +141,14 @@ def test_discards_are_not_charged_by_length(qos):
     assert not any("bps" in key for key in qos.settings(spec))
 
 
-def test_changes_no_setting_and_writes_nothing_while_idle(qos, sandbox, ceph):
+def test_changes_no_setting_and_writes_nothing_while_idle(qos, sandbox, ceph, request):
     def settings():
         return (sandbox.json("ceph", "config", "dump"),
                 sandbox.json("ceph", "mgr", "module", "ls")["enabled_modules"])
 
     def versions():
         found = {}
-        for pool in (qos.pool, qos.catalog):
+        for pool in (own_pool, qos.catalog):
             with ceph.open_ioctx(pool) as io:
                 # Looking at a data object would count as activity.
                 names = [entry.key for entry in io.list_objects()]
@@ -157,10 +157,16 @@ def test_changes_no_setting_and_writes_nothing_while_idle(qos, sandbox, ceph):
                     found[pool, name] = io.get_last_version()
         return found
 
+    # The last counters of an earlier test's image would put its limit in force for a minute.
+    own_pool = unique("qos-idle")
+    qos.create_pool(own_pool)
+    for undo in (lambda: ceph.delete_pool(own_pool), qos.configure, qos.stop):
+        request.addfinalizer(undo)
     qos.stop()
+    qos.configure(f"tenantry qos pools = {own_pool}")
     before = settings()
     qos.start()
-    spec, load = qos.throttled_image()
+    spec, load = qos.throttled_image(place=own_pool)
     qos.run("qos", "set", spec, "--limit", "none")
     qos.wait_until_released(spec)
     load.stop()
