@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from harness.sandbox import unique, wait_for
-from harness.volumes import SMALL, killing, server_of, stalled, write_durably
+from harness.volumes import SMALL, killing, stalled, wait_until_unserved, write_durably
 
 
 def has_cap_sys_resource():
@@ -92,7 +92,7 @@ def test_an_unmount_during_a_snapshot_waits_for_the_thaw(sandbox, host, pool_of,
             assert (host.root / name / "mount").is_mount()
         snapshot.result()
         unmount.result()
-    wait_for(lambda: not server_of(host.root, name), "the volume to be let go")
+    wait_until_unserved(host.root, name)
     assert host.fetch(name) == "kept"
 
 

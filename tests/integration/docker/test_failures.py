@@ -11,7 +11,8 @@ from contextlib import suppress
 import pytest
 
 from harness.sandbox import unique, wait_for
-from harness.volumes import SMALL, killing, server_of, stalled, without_leak_check, write_durably
+from harness.volumes import (SMALL, killing, server_of, stalled, wait_until_unserved,
+                             without_leak_check, write_durably)
 
 
 def test_a_second_host_is_refused_until_the_first_lets_go(host, other, name):
@@ -75,7 +76,7 @@ def test_a_replaced_holder_gives_up_though_the_blocklist_was_cleared(ceph, host,
         assert ceph.mon_command(json.dumps(command), b"")[0] == 0
     finally:
         os.kill(server, signal.SIGCONT)
-    wait_for(lambda: not server_of(old.root, name), "the old server to end")
+    wait_until_unserved(old.root, name)
     assert new.status(name)["holder"] == new.name
 
 
@@ -110,7 +111,7 @@ def test_what_was_synced_survives_the_servers_death(host, name, fstype):
     host.create(name, size="300M", fstype=fstype)
     write_durably(host.mount(name) / "file", "synced")
     os.kill(server_of(host.root, name), signal.SIGKILL)
-    wait_for(lambda: not server_of(host.root, name))
+    wait_until_unserved(host.root, name)
     assert (host.mount(name, "another") / "file").read_text() == "synced"
 
 

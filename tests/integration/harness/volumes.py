@@ -1,4 +1,5 @@
 """Docker, and more hosts for the volume driver, in the sandbox."""
+import fcntl
 import http.client
 import json
 import os
@@ -209,3 +210,18 @@ def server_of(root, volume):
         except OSError:
             continue
     return None
+
+
+def wait_until_unserved(root, volume):
+    """By the server's lock, as the driver tells: a dying one leaves /proc before it lets go."""
+    def is_free():
+        try:
+            with open(root / volume / "server") as lock:
+                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except FileNotFoundError:
+            pass
+        return True
+
+    wait_for(is_free, "the volume's server to end")
