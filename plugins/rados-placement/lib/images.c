@@ -10,6 +10,11 @@
 #include "plugins/rados-placement/protocol/migration.h"
 #include "plugins/rados-placement/protocol/stale_reads.h"
 
+/* A mover that joins in a holder's copy can mark it as unfinished just when it has ended. */
+enum {
+    COPIES_MAX = 3
+};
+
 struct tenantry_image {
     tenantry_t *tenant;
     char *name;
@@ -267,14 +272,15 @@ static int end_migration(tenantry_image_t *held, const char *source_id)
  * Another client's snapshot can slip in between the closing and the handover, and then the image
  * cannot be read until it is copied. A long pause harms its holder less than losing the image.
  */
-static void reopen(tenantry_image_t *held, bool handed_over)
+static void reopen(tenantry_image_t *held)
 {
+    const struct place *before = held->place;
     int rc = find(held->tenant, held->name, &held->place, &held->image);
-    if (rc != -EBUSY || !handed_over)
-        return;
-    /* Whether it worked, or the mover was quicker, shows in the second try. */
-    rbd_migration_execute(held->place->images, held->name);
-    find(held->tenant, held->name, &held->place, &held->image);
+    for (int i = 0; i < COPIES_MAX && rc == -EBUSY && held->place != before; i++) {
+        /* Whether it worked, or the mover was quicker, shows in the next try. */
+        rbd_migration_execute(held->place->images, held->name);
+        rc = find(held->tenant, held->name, &held->place, &held->image);
+    }
 }
 
 static json_t *pause_for(tenantry_image_t *held, const json_t *request)
@@ -288,7 +294,7 @@ static json_t *pause_for(tenantry_image_t *held, const json_t *request)
                        : start_migration(held, json_text_at(request, "to"));
     json_t *answer = json_pack("{s:o*}", "refused", rc < 0 ? json_from_text(failure()) : NULL);
     if (!held->image)
-        reopen(held, rc == 0 && !source_id);
+        reopen(held);
     held->hooks.resume(held->context, held->image);
     json_object_set_new(answer, "pause", json_real(clock_now() - start));
     return answer;
