@@ -21,8 +21,10 @@ struct reading {
     struct fan fan;
     bool wants_whole;
     cluster_set untried;
-    unsigned not_found; /* the first cluster that said 404, or NONE */
-    bool in_order;      /* see needs_first_word() */
+    cluster_set believed;  /* of the untried ones */
+    cluster_set looked_up; /* those that were suspect, so that their hints were read */
+    unsigned not_found;    /* the first cluster that said 404, or NONE */
+    bool in_order;         /* see needs_first_word() */
 };
 
 static bool is_listing(const struct request *request)
@@ -97,12 +99,51 @@ static bool believes_parts(const struct reading *reading, const struct call *cal
     return account && watch_believe(reading->fan.visit->shim->watch, &question).belief.state;
 }
 
-/* Whether this cluster's answer is the one to give. `others` are believed too, and not yet tried.
+static cluster_set believed_among(struct reading *reading, cluster_set among)
+{
+    const struct request *request = reading->fan.request;
+    struct question question = {&request->path, request->path.object ? REACH_ITSELF : REACH_LISTING,
+                                among, request_is(request, "OPTIONS")};
+    struct answer answer = watch_believe(reading->fan.visit->shim->watch, &question);
+
+    if (answer.looked_up)
+        reading->looked_up |= among;
+    return question.access_only ? answer.belief.access : answer.belief.state;
+}
+
+/*
+ * A suspect may have missed nothing of this name, and be the only one to have it. The hints that
+ * would say otherwise lie on `answered`, so they count only if that is still there afterwards.
  */
-static bool try_cluster(struct reading *reading, unsigned i, cluster_set others, bool looked_up)
+static void consider_suspects(struct reading *reading, cluster_set among, cluster_set answered)
+{
+    const struct watch *watch = reading->fan.visit->shim->watch;
+
+    among &= reading->untried & ~reading->looked_up & watch_usable(watch, 1);
+    if (!among || among & reading->believed)
+        return;
+    cluster_set believed = believed_among(reading, among);
+
+    if (watch_reachable(watch) & answered)
+        reading->believed |= believed;
+}
+
+/* Whether an earlier cluster is believed, and must be asked in place of this one. */
+static bool defers(struct reading *reading, const struct call *call)
+{
+    cluster_set earlier = call->cluster->bit - 1;
+
+    if (reading->in_order || !needs_first_word(call))
+        return false;
+    consider_suspects(reading, earlier, call->cluster->bit);
+    return reading->believed & earlier;
+}
+
+/* Whether this cluster's answer is the one to give. */
+static bool try_cluster(struct reading *reading, unsigned i)
 {
     struct fan *fan = &reading->fan;
-    bool spare = others || reading->not_found != NONE;
+    bool spare = reading->believed || reading->not_found != NONE;
     bool maybe_spare = reading->untried & watch_reachable(fan->visit->shim->watch);
     struct wait wait = {GOAL_HEAD, !spare && !maybe_spare, spare ? 1 : GRACE_STREAM};
 
@@ -116,15 +157,16 @@ static bool try_cluster(struct reading *reading, unsigned i, cluster_set others,
         return false;
     const struct call *call = fan->legs[i].call;
 
-    if ((looked_up && !believes_parts(reading, call)) ||
+    if ((reading->looked_up & 1U << i && !believes_parts(reading, call)) ||
         (call->cluster->is_rgw && wants_manifest(fan->request) &&
          headers_get(&call->response, RGW_LARGE_OBJECT))) {
         fan_drop(fan, 1U << i);
         return false;
     }
-    if (others & (call->cluster->bit - 1) && !reading->in_order && needs_first_word(call)) {
+    if (defers(reading, call)) {
         reading->in_order = true;
         reading->untried |= 1U << i;
+        reading->believed |= 1U << i;
         fan_drop(fan, 1U << i);
         return false;
     }
@@ -136,28 +178,23 @@ static bool try_cluster(struct reading *reading, unsigned i, cluster_set others,
 /* The leg with the answer, or NONE. */
 static unsigned find_answer(struct reading *reading)
 {
-    const struct request *request = reading->fan.request;
     const struct shim *shim = reading->fan.visit->shim;
-    struct question question = {&request->path, request->path.object ? REACH_ITSELF : REACH_LISTING,
-                                .access_only = request_is(request, "OPTIONS")};
 
-    while ((question.among = reading->untried) && reading->not_found == NONE) {
-        struct answer answer = watch_believe(shim->watch, &question);
-        cluster_set candidates = question.access_only ? answer.belief.access : answer.belief.state;
+    for (;;) {
+        if (!reading->believed && reading->not_found != NONE)
+            consider_suspects(reading, shim->mirror->all, 1U << reading->not_found);
+        else if (!reading->believed && reading->untried)
+            reading->believed = believed_among(reading, reading->untried);
+        if (!reading->believed)
+            return reading->not_found;
+        unsigned i = choose(reading, reading->believed);
 
-        if (!candidates)
-            break;
-        while (candidates) {
-            unsigned i = choose(reading, candidates);
-
-            candidates &= ~(1U << i);
-            reading->untried &= ~(1U << i);
-            if (try_cluster(reading, i, candidates, answer.looked_up))
-                return i;
-            candidates = (candidates | (reading->untried & 1U << i)) & watch_reachable(shim->watch);
-        }
+        reading->believed &= ~(1U << i);
+        reading->untried &= ~(1U << i);
+        if (try_cluster(reading, i))
+            return i;
+        reading->believed &= watch_reachable(shim->watch);
     }
-    return reading->not_found;
 }
 
 /* Striping gets the answer in place of the client: a listing whole, and of an object what has come.
@@ -190,7 +227,7 @@ static void serve(struct visit *visit, const struct request *request, bool wants
 {
     const struct shim *shim = visit->shim;
     const struct path *path = &request->path;
-    struct reading reading = {{visit, request}, wants_whole, shim->mirror->all, NONE};
+    struct reading reading = {{visit, request}, wants_whole, shim->mirror->all, .not_found = NONE};
     unsigned i = find_answer(&reading);
 
     if (i == NONE) {

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import requests
 
-from harness.mirror import Mirror
+from harness.mirror import Account, Mirror
 from harness.sandbox import wait_for
 from harness.wire import (archive, bring_back, connect, head_of, kinds, outage, read_status,
                           take_down)
@@ -161,6 +161,22 @@ def test_what_one_cluster_lacks_is_read_from_the_other(mirror):
     assert client.get("box/o").content == b"adopted"
     client.put("box/new", b"x")
     assert kinds(mirror) == ["a put"]
+
+
+def test_an_adopted_cluster_is_still_asked_when_it_has_missed_something_else(mirror):
+    adopted = mirror.direct["a"]
+    adopted.put("box", headers={"X-Container-Read": ".r:*"})
+    adopted.put("box/adopted", b"only copy")
+    client = start(mirror)
+    client.put("box/new", b"new")
+    client.put("box/deleted", b"old")
+    with outage(mirror, "a"):
+        client.delete("box/deleted")
+    assert client.get("box/adopted").content == b"only copy"
+    assert Account(client.url, None).get("box/new").content == b"new"
+    assert adopted.has("box/deleted")
+    client.get("box/deleted", expect=404)
+    Account(client.url, None).get("box/deleted", expect=401)
 
 
 @pytest.mark.parametrize("fault,first", [("cut_response", 0), ("cut_response", 1000),
