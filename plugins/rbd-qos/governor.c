@@ -357,7 +357,7 @@ static bool another_is_active(struct cluster *cluster)
 {
     json_auto_t *status = NULL;
 
-    return qos_status_fetch(cluster, NULL, &status) == 0 &&
+    return qos_status_glance(cluster, NULL, &status) == 0 &&
            text_equal(json_text_at(json_object_get(status, "daemon"), "role"), "active");
 }
 

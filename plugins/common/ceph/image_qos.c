@@ -11,6 +11,7 @@ enum {
     FORMAT_VERSION = 1,
     ATTEMPTS = 20,
     ANSWER_TIMEOUT_MS = 3000, /* waited out only while a dead daemon's watch lingers */
+    PATIENT_ASKS = 4,         /* together as long as it lingers */
 };
 
 static const char *const terms_keys[] = {QOS_TERMS_KEY, NULL};
@@ -116,6 +117,7 @@ static json_t *choose_answer(const struct notify_ack_t *answers, size_t count)
     return chosen;
 }
 
+/* Gives 0 and no status if a daemon is on record, but none has answered. */
 static int ask_daemons(struct cluster *cluster, const struct image_spec *image, bool changed,
                        json_t **status)
 {
@@ -146,24 +148,39 @@ static int ask_daemons(struct cluster *cluster, const struct image_spec *image, 
         rados_free_notify_response(answers, answer_count, silent);
     }
     rados_buffer_free(reply);
-    if (*status)
+    if (*status || silent_count > 0)
         return 0;
     if (rc < 0 && rc != -ENOENT && reply_length == 0)
         return fail_errno(rc, "cannot reach tenantry-qos through the pool \"%s\"",
                           cluster->catalog_pool);
-    return fail(-ESRCH, "tenantry-qos is not running");
+    return -ESRCH;
 }
 
-int qos_status_fetch(struct cluster *cluster, const struct image_spec *image, json_t **status)
+static int fetch_status(struct cluster *cluster, const struct image_spec *image, int asks,
+                        json_t **status)
 {
     json_auto_t *answer = NULL;
-    int rc = ask_daemons(cluster, image, false, &answer);
+    int rc = 0;
 
+    for (int i = 0; i < asks && rc == 0 && !answer; i++)
+        rc = ask_daemons(cluster, image, false, &answer);
+    if (rc == -ESRCH || (rc == 0 && !answer))
+        return fail(-ESRCH, "tenantry-qos is not running");
     if (rc == 0)
         rc = json_check_version(answer, FORMAT_VERSION, "the status of tenantry-qos");
     if (rc == 0)
         *status = TAKE(answer);
     return rc;
+}
+
+int qos_status_fetch(struct cluster *cluster, const struct image_spec *image, json_t **status)
+{
+    return fetch_status(cluster, image, PATIENT_ASKS, status);
+}
+
+int qos_status_glance(struct cluster *cluster, const struct image_spec *image, json_t **status)
+{
+    return fetch_status(cluster, image, 1, status);
 }
 
 static int store_terms(rados_ioctx_t io, const char *id, const struct image_header *header,

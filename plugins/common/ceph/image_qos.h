@@ -43,6 +43,8 @@ int qos_terms_parse(const char *stored, struct qos_terms *terms);
 /*
  * Asks the running daemon for what `tenantry qos show --format json` prints (see docs/qos.md), with
  * only `image` among its "images" unless that is NULL. An image that has been idle for long is not
- * listed. -ESRCH if no daemon answers, which can take three seconds.
+ * listed. -ESRCH if no daemon answers, which takes 12 s just after one was killed.
  */
 int qos_status_fetch(struct cluster *cluster, const struct image_spec *image, json_t **status);
+/* The same in at most 3 s, for a caller that may take a slow daemon for none. */
+int qos_status_glance(struct cluster *cluster, const struct image_spec *image, json_t **status);

@@ -29,7 +29,7 @@ int volume_add_share(struct store *store, const struct volume *volume, const str
     json_object_set_new(status, "share", share);
 
     json_auto_t *measured = NULL;
-    if (!volume->holder || qos_status_fetch(store->cluster, &spec, &measured) < 0)
+    if (!volume->holder || qos_status_glance(store->cluster, &spec, &measured) < 0)
         return 0;
     json_t *row = json_array_get(json_object_get(measured, "images"), 0);
     if (row)

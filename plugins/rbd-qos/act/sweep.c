@@ -12,6 +12,11 @@ enum {
     LISTED_AT_ONCE = 1024, /* by librbd */
 };
 
+static bool is_cancelled(const struct sweep *sweep)
+{
+    return sweep->cancelled && *sweep->cancelled;
+}
+
 static int sweep_image(struct sweep *sweep, rados_ioctx_t io, const struct image_spec *image,
                        const char *id)
 {
@@ -19,7 +24,7 @@ static int sweep_image(struct sweep *sweep, rados_ioctx_t io, const struct image
     unsigned *looks = map_get(&sweep->looks, key);
     struct image_facts facts;
 
-    if ((looks && *looks >= SWEEP_LOOKS) || (sweep->cancelled && *sweep->cancelled))
+    if ((looks && *looks >= SWEEP_LOOKS) || is_cancelled(sweep))
         return 0;
     sweep->images++;
     sweep->reads++;
@@ -127,7 +132,7 @@ int sweep_pool(struct sweep *sweep, const char *pool)
     /* An erasure-coded pool holds the data of images, but never their headers. */
     if (rc < 0)
         return rc == -EOPNOTSUPP ? 0 : listing_failed(sweep, pool, rc);
-    for (size_t i = 0; i < namespaces.count; i++) {
+    for (size_t i = 0; i < namespaces.count && !is_cancelled(sweep); i++) {
         struct image_spec place = {pool, namespaces.items[i]};
 
         rados_ioctx_set_namespace(io, place.namespace);
