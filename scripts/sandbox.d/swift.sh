@@ -12,6 +12,7 @@ swift_port() {
 }
 
 # swift_defaults PART PORT
+# With one replica and no updater, a request that Swift gives up on in a busy moment is lost for good.
 swift_defaults() {
     cat <<CONF
 [DEFAULT]
@@ -21,6 +22,9 @@ bind_port = $2
 workers = 0
 user = $(id -un)
 log_level = ERROR
+conn_timeout = 60
+node_timeout = 120
+container_update_timeout = 120
 CONF
 }
 
@@ -44,6 +48,9 @@ user_tenantry_service = $(<"$SANDBOX/service.key") .admin .reseller_admin
 [filter:cache]
 use = egg:swift#memcache
 memcache_servers = 127.0.0.1:$((port + 4))
+connect_timeout = 60
+pool_timeout = 60
+io_timeout = 60
 [filter:versioned_writes]
 use = egg:swift#versioned_writes
 allow_versioned_writes = true

@@ -29,12 +29,6 @@ NGINX_SERVER = """upstream {name} {{ server {address}; keepalive 64; }}
         location ~ /instant/ {{ root {folder}; try_files /body =404; }}
     }}"""
 SMALL = 8192
-# With its defaults, a Swift of one process takes a thousand requests at once for dead servers.
-PATIENT_PROXY = {
-    "DEFAULT": {"max_clients": 4096},
-    "app:proxy-server": {"conn_timeout": 60, "node_timeout": 120, "recoverable_node_timeout": 120},
-    "filter:cache": {"connect_timeout": 60, "pool_timeout": 60, "io_timeout": 60},
-}
 
 
 class Bench:
@@ -133,11 +127,11 @@ class Bench:
         print(f"4 GB at {rate * size / 1e6:.0f} MB/s, with one cluster held to 150 MB/s: "
               f"{peak_megabytes(self.shim):.0f} MB resident at most")
 
-    def make_patient(self, name):
+    def admit_more_clients(self, name):
         path = self.sandbox.dir / f"swift-{name}/proxy.conf"
         settings = configparser.ConfigParser()
         settings.read(path)
-        settings.read_dict(PATIENT_PROXY)
+        settings["DEFAULT"]["max_clients"] = "4096"
         with open(path, "w") as file:
             settings.write(file)
         self.sandbox.kill(f"swift-{name}")
@@ -147,7 +141,7 @@ class Bench:
     def connections(self):
         self.shim.stop()
         for name in self.mirror.urls:
-            self.make_patient(name)
+            self.admit_more_clients(name)
         self.start_shim()
         objects = self.fill(1 << 20)
         for name in ("read", "write"):
