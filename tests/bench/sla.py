@@ -90,7 +90,7 @@ def paper(sandbox, options, direction="write"):
               f"Standard {direction}s too slow")
     violations = {}
     for policy in "fixed", "adaptive":
-        with Mirror(sandbox, "abc", timeout=30, repair="false") as mirror:
+        with Mirror(sandbox, "abc", repair="false") as mirror:
             counts = Experiment(mirror, options, direction, policy == "adaptive").run()
             report, = mirror.rais("sla")["instances"]
         premium, = (each for each in report["profiles"] if each["name"] == "premium")
@@ -120,7 +120,7 @@ def slow_mirror(sandbox, options):
     """The first mirror is the slow one. "fast" is a shim that always reads the other."""
     print_row("Size", "Clients", "Median read", "/ the fast mirror through a shim",
               "/ the fast mirror directly", "Reads from the slow one")
-    with Mirror(sandbox, timeout=30, repair="false") as mirror:
+    with Mirror(sandbox, repair="false") as mirror:
         sides = {"fast": mirror.client(mirror.start_shim(choice="order", mirrors="b, a")),
                  "snp": mirror.client(mirror.start_shim(choice="snp")),
                  "direct": Account(f"{mirror.faults['b'].url}/v1/{mirror.account}",

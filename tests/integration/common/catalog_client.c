@@ -39,10 +39,11 @@ static void on_change(void *context)
 static int hold(struct cluster *cluster, const char *name)
 {
     AUTO(lease) *lease = NULL;
-    int rc = lease_open(cluster, name, 2, &lease);
+    int rc = lease_open(cluster, name, 6, &lease);
     while (rc == 0 && !daemon_stopping()) {
-        log_info("%s", lease_acquire(lease) == 0 ? "leading" : failure());
-        if (lease_held(lease)) {
+        bool leading = lease_acquire(lease) == 0;
+        log_info("%s", leading ? "leading" : failure());
+        if (leading) {
             while (lease_held(lease) && daemon_sleep(0.02))
                 continue;
             log_info("no longer leading");

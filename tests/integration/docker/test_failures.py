@@ -141,10 +141,12 @@ def test_mount_twice_with_one_id_and_unmount_once(hosts, name):
 
 
 def test_a_volume_whose_unmount_never_comes_is_let_go(hosts, name):
-    host = hosts("tenantry docker idle time = 1s\n")
+    host = hosts()
     host.create(name)
     (host.mount(name) / "file").write_text("kept")
+    host.restart("tenantry docker idle time = 1s\n")
     wait_for(lambda: not host.status(name)["holder"])
+    host.restart()
     assert (host.mount(name) / "file").read_text() == "kept"
 
 

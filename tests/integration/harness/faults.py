@@ -197,6 +197,7 @@ class FaultProxy:
         self._target = (parts.hostname, parts.port or 80)
         self._faults: List[Fault] = []
         self._sockets: Set[socket.socket] = set()
+        self._exchanges: Set[_Exchange] = set()
         self._lock = threading.Lock()
         self._tls = None
         if tls:
@@ -231,6 +232,10 @@ class FaultProxy:
         with self._lock:
             for connection in self._sockets:
                 _hang_up(connection)
+
+    def is_idle(self) -> bool:
+        """Whether the server has no request from here to work on."""
+        return not self._exchanges
 
     def seen(self, method: str = ".*", path: str = "") -> List[Request]:
         """The requests so far that match."""
@@ -350,4 +355,9 @@ class FaultProxy:
                            fault.amount)
             return False
         with self._tracked(socket.create_connection(self._target)) as server:
-            return _Exchange(client, incoming, server, fault).run(head, request)
+            exchange = _Exchange(client, incoming, server, fault)
+            self._exchanges.add(exchange)
+            try:
+                return exchange.run(head, request)
+            finally:
+                self._exchanges.remove(exchange)

@@ -29,7 +29,7 @@ class Installation:
         self.daemons = {}
 
     def configure(self, more=""):
-        swift = self.mirror.configure(listen=self.addresses["shim"], timeout=30, sla_interval="1s")
+        swift = self.mirror.configure(listen=self.addresses["shim"], sla_interval="1s")
         metrics = "\n".join(f"tenantry {plugin} metrics listen = {self.addresses[plugin]}"
                             for plugin in PLUGINS)
         self.conf.with_name("tenantry.conf").write_text(f"""{swift.read_text()}

@@ -11,6 +11,9 @@ import requests
 from harness.faults import FaultProxy
 from harness.sandbox import unique, wait_for
 
+# For tests that wait for a hung cluster to be given up. The healthy ones are held to it too.
+BRIEF_TIMEOUT = 5
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as listener:
@@ -77,6 +80,7 @@ class Mirror:
 
     Settings are named without "tenantry swift", and with "_" for a space. `choice` is
     "order" unless it is given, so that a fault can be aimed at the cluster that will be read.
+    `timeout` is long unless it is given, since on a busy machine a healthy cluster may be slow.
     """
 
     def __init__(self, sandbox, clusters="ab", **settings):
@@ -106,7 +110,7 @@ class Mirror:
         key_file = self.sandbox.dir / "service.key"
         settings = {
             "mirrors": ", ".join(self.sections), "secret_file": key_file, "choice": "order",
-            **self.settings, **settings
+            "timeout": 30, **self.settings, **settings
         }
         lines = ["[client.tenantry]", "tenantry plugins = swift"]
         lines += [f"tenantry swift {key.replace('_', ' ')} = {value}"

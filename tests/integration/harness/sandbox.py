@@ -89,7 +89,8 @@ class Sandbox:
         self.conf = Path(self.env["CEPH_CONF"])
         # Sanitizers report to files, so that a daemon's findings fail the test that caused them.
         self.reports = self.dir / "log" / "sanitizer"
-        self.env["ASAN_OPTIONS"] = f"log_path={self.reports}:exitcode=99:quarantine_size_mb=32"
+        self.env["ASAN_OPTIONS"] = (f"log_path={self.reports}:exitcode=99:quarantine_size_mb=32"
+                                    ":handle_abort=1")
         self.env["UBSAN_OPTIONS"] = f"log_path={self.reports}:halt_on_error=1:exitcode=99"
 
     def control(self, *words):

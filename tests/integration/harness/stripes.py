@@ -10,7 +10,7 @@ from harness.sandbox import unique, wait_for
 SHARDS = "tenantry-shards"
 CELL = 65536
 # For tests that wait for orphans to be collected. A write may stall for a third of it.
-BRIEF_GRACE = 6
+BRIEF_GRACE = 9
 
 
 def noise(size, seed=0):
@@ -31,7 +31,7 @@ class Stripes(Mirror):
     """`policies` and `keys` become sections. Background repair is off unless it is asked for."""
 
     def __init__(self, sandbox, **settings):
-        defaults = {"mirrors": "a, b", "repair": "false", "shard_grace": 20, "timeout": 30}
+        defaults = {"mirrors": "a, b", "repair": "false", "shard_grace": 20}
         super().__init__(sandbox, "abc", **{**defaults, **settings})
         self.policies = {"stripe": {"clusters": "a, b, c", "data": 2, "parity": 1}}
         self.keys = {}

@@ -103,17 +103,20 @@ class Host:
         self.sandbox, self.name = sandbox, unique("host")
         self.socket = sandbox.dir / "run" / f"{self.name}.sock"
         self.root = sandbox.dir / "mounts" / self.name
-        self.conf = sandbox.configure(
+        self.settings = (
             f"[client.tenantry]\ntenantry docker socket = {self.socket}\n"
             f"tenantry docker root = {self.root}\ntenantry docker host name = {self.name}\n"
             + settings)
+        self.conf = sandbox.configure(self.settings)
         self.start(env)
 
     def start(self, env=None):
         self.driver = self.sandbox.spawn("tenantry-docker", "-c", self.conf, env=env).ready()
 
-    def restart(self, **env):
+    def restart(self, settings="", **env):
+        """`settings` hold for the new driver only."""
         self.driver.kill()
+        self.conf.with_name("tenantry.conf").write_text(self.settings + settings)
         self.start({**without_leak_check(self.sandbox), **env})
 
     def clean_up(self):

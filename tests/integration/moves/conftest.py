@@ -4,7 +4,7 @@ import pytest
 from harness.moves import Site
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def site(sandbox, ceph):
     site = Site(sandbox, ceph, rest=0.04)
     site.add(pool=site.b)

@@ -151,7 +151,8 @@ def test_an_image_whose_migration_was_aborted_by_hand_keeps_its_snapshots(site, 
 def test_a_holder_is_not_kept_waiting_by_a_mover_that_dies_during_its_pause(site, tenant):
     tenant.use("create", "volume")
     with Writer(tenant, "hold", "volume") as holder:
-        mover = tenant.start_move(site.b)
+        never_finishes = tenant.killing(KILL_AFTER_RECORD='"verified":true', ONLY_STOP="1")
+        mover = tenant.start_move(site.b, env=never_finishes)
         holder.process.wait_for_output("drained")
         mover.kill()
         holder.goes_on()

@@ -147,7 +147,7 @@ def test_there_is_no_switch_while_an_object_has_no_verified_copy(site, tenant):
 
 
 def test_a_move_keeps_to_its_rate_stops_on_a_signal_and_follows_a_rename(site, tenant):
-    objects = tenant.fill(site.a, 40, 50_000)
+    objects = tenant.fill(site.a, 200, 50_000)
     assert tenant.use("get", "object-0")
     started = time.monotonic()
     mover = tenant.start_move(site.b, "--rate", "200K")
@@ -164,7 +164,7 @@ def test_a_move_keeps_to_its_rate_stops_on_a_signal_and_follows_a_rename(site, t
     tenant.path += "-ltd"
     assert [move["state"] for move in site.json("move") if move["tenant"] == tenant.path] == [
         "copying"]
-    assert tenant.move("--resume")["objects"] == 40
+    assert tenant.move("--resume")["objects"] == 200
     assert tenant.objects(site.b) == objects and tenant.state() is None
     assert tenant.use("get", "object-0") == objects["object-0"][:256].decode()
 

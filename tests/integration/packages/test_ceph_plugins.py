@@ -145,10 +145,15 @@ def docker(sandbox, ceph):
 
 def test_a_volume_outlives_its_driver_and_the_packages(sandbox, docker, machine, enable, debs):
     enable("docker", f"tenantry docker socket = {sandbox.dir}/run/plugins/tenantry.sock\n"
-           f"tenantry docker root = {sandbox.dir}/mounts/packaged\ntenantry docker idle time = 1s")
+           f"tenantry docker root = {sandbox.dir}/mounts/packaged")
     driver = machine.start("docker")
     volume = docker.create(size="300M")
     writer = Writer(docker, volume)
+
+    # Confined as it is, the driver must see the container's mount, or it would now let go.
+    assert driver.stop() == 0
+    machine.write("/etc/ceph/tenantry.conf", "[client.tenantry]\ntenantry docker idle time = 1s\n")
+    driver = machine.start("docker")
     machine.tenantry("volume", "snapshot", volume, "first")
     machine.tenantry("volume", "resize", volume, "400M")
     wait_for(lambda: int(docker.inside(writer.container, "df -m /data").stdout.split()[-5]) > 320,
@@ -159,6 +164,7 @@ def test_a_volume_outlives_its_driver_and_the_packages(sandbox, docker, machine,
     machine.dpkg("--purge", *debs)
     writer.wait_for_progress()
     machine.dpkg("--install", *debs.values())
+    machine.path("/etc/ceph/tenantry.conf").unlink()
     driver = machine.start("docker")
     writer.finish()
     docker("rm", writer.container)

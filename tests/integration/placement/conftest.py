@@ -24,13 +24,16 @@ class Site:
         self.sandbox, self.ceph = sandbox, ceph
         self.name = unique("site")
         self.metrics_address = f"127.0.0.1:{free_port()}"
-        self.conf = sandbox.configure("")
+        self.conf, self.doomed_conf = sandbox.configure(""), sandbox.configure("")
         self.configure()
 
     def configure(self, settings="", sections=""):
-        self.conf.with_name("tenantry.conf").write_text(
-            f"[client.tenantry]\ntenantry catalog pool = {self.name}\n{settings}\n"
-            f"tenantry placement metrics listen = {self.metrics_address}\n{CLASSES}{sections}")
+        """Leases outlast any stall of a busy machine, except those of what is to be killed."""
+        for conf, lease in (self.conf, 30), (self.doomed_conf, 8):
+            conf.with_name("tenantry.conf").write_text(
+                f"[client.tenantry]\ntenantry catalog pool = {self.name}\n{settings}\n"
+                f"tenantry lease time = {lease}s\n"
+                f"tenantry placement metrics listen = {self.metrics_address}\n{CLASSES}{sections}")
 
     def run(self, *words, **options):
         return self.sandbox.run("tenantry", *words, "-c", self.conf, **options)
@@ -38,12 +41,13 @@ class Site:
     def json(self, *words, **options):
         return json.loads(self.run(*words, "--format", "json", **options).stdout)
 
-    def spawn(self, *words, program="tenantry"):
-        return self.sandbox.spawn(program, *words, "-c", self.conf)
+    def spawn(self, *words, program="tenantry", doomed=False):
+        return self.sandbox.spawn(program, *words, "-c", self.doomed_conf if doomed else self.conf)
 
     def kill_after(self, record, *words):
         """Runs a command, which dies once it has written a record with this text."""
-        self.sandbox.run("tenantry-placement", *words, "-c", self.conf, expect=-signal.SIGKILL,
+        self.sandbox.run("tenantry-placement", *words, "-c", self.doomed_conf,
+                         expect=-signal.SIGKILL,
                          env=killing(self.sandbox, KILL_AFTER_RECORD=record))
 
     def metrics(self):

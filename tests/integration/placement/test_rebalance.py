@@ -114,7 +114,7 @@ def test_a_rebalance_is_cancelled_interrupted_killed_and_resumed(site):
     assert running.wait() == 1 and "goes on from here" in running.output()
     assert "unfinished move" in site.json("plan")["warnings"][0]
     assert {"move", "daemon"} <= site.findings("status")
-    site.spawn("rebalance", "--rate", "20K").wait_for_output("resuming").kill()
+    site.spawn("rebalance", "--rate", "20K", doomed=True).wait_for_output("resuming").kill()
 
     # After the first move the pool is below RF, so only the stored plan asks for the second.
     assert sorted(move["tenant"] for move in site.json("rebalance")["moves"]) == ["b/1", "b/2"]

@@ -27,7 +27,7 @@ def test_leaves_the_lock_alone_and_is_not_stalled_by_a_hung_client(qos, sandbox)
     writer = Fio(sandbox, hung, 4, rw="randwrite", rate_iops=300)
     other, load = qos.throttled_image()
     qos.wait_for_limit(hung, 50)
-    holders = lock_holders()
+    holders = wait_for(lock_holders, "fio to write")
     assert len(holders) == 1
 
     writer.process.signal(signal.SIGSTOP)

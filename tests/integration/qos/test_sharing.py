@@ -118,11 +118,13 @@ def test_sees_a_crowd_and_reports_a_client_that_ignores_its_limit(qos, sandbox):
     _, obedient = qos.throttled_image(limit=100)
     crowd = [qos.image(size=MIB, filled=512, features=rbd.RBD_FEATURE_LAYERING) for _ in range(80)]
     qos.wait_for_rows([rogue], lambda row: row["state"] == "ignores-limit", "the report")
-    assert "ignores its limit" in qos.run("qos", "show", rogue).stdout
-    assert rogue in qos.sandbox.run("tenantry-qos", "status", "-c", qos.conf).stdout
-    metrics = sandbox.run("curl", "-sf", f"http://{qos.metrics_address}/metrics").stdout
+    # Late counters clear the state for a while.
+    wait_for(lambda: "ignores its limit" in qos.run("qos", "show", rogue).stdout, "qos show")
+    wait_for(lambda: rogue in sandbox.run("tenantry-qos", "status", "-c", qos.conf).stdout,
+             "status")
     pool, name = rogue.split("/")
-    assert f'image_ignores_limit{{pool="{pool}",namespace="",image="{name}"}} 1\n' in metrics
+    wait_for(lambda: f'image_ignores_limit{{pool="{pool}",namespace="",image="{name}"}} 1\n' in
+             sandbox.run("curl", "-sf", f"http://{qos.metrics_address}/metrics").stdout, "metrics")
     wait_for(lambda: 50 < obedient.iops() < 110, "the other image to keep its rate")
 
     for spec in crowd:

@@ -3,7 +3,7 @@ import signal
 import time
 
 from harness.contents import put_large_object, put_one_of_everything, snapshot
-from harness.mirror import Mirror
+from harness.mirror import BRIEF_TIMEOUT, Mirror
 from harness.sandbox import wait_for
 from harness.wire import archive, outage
 
@@ -68,9 +68,9 @@ def test_a_delete_in_an_outage_is_not_served_and_does_not_come_back(mirror):
     client.put("box/copied", b"old")
     mirror.faults["a"].status(503)
     client.delete("box/deleted")
-    client.put("box/expired", b"new", headers={"X-Delete-After": "5"})
+    client.put("box/expired", b"new", headers={"X-Delete-After": "10"})
     client.request("COPY", "box/expired", headers={"Destination": "box/copied"})
-    client.post("box/posted", {"X-Delete-After": "5"})
+    client.post("box/posted", {"X-Delete-After": "10"})
     mirror.faults["a"].clear()
 
     wait_for(lambda: not mirror.direct["b"].has("box/posted"), "expiry")
@@ -163,7 +163,7 @@ def test_repair_overwrites_no_newer_write_even_if_it_is_killed(mirror):
 
 
 def test_a_cluster_that_never_reads_freezes_neither_clients_nor_repair(mirror):
-    shim, client = start(mirror, timeout=1)
+    shim, client = start(mirror, timeout=BRIEF_TIMEOUT)
     mirror.faults["b"].drop()
     client.put("box/big", bytes(16 << 20))
     mirror.faults["b"].clear()

@@ -110,11 +110,15 @@ class Trial:
         start = time.monotonic()
         self.faults.append((start, f"cluster {name}: {how}"))
         if how == "killed":
+            # With one replica, Swift never mends a listing if it dies before updating it.
+            mirror.faults[name].drop()
+            wait_for(mirror.faults[name].is_idle, "the cluster to finish its requests")
             mirror.sandbox.kill(f"swift-{name}")
             self.pause(1, 2.5)
             # However long the restart takes, it must not add to what repair has to do.
             self.working.clear()
             mirror.sandbox.start(f"swift-{name}")
+            mirror.faults[name].clear()
             mirror.log_in_again(name)
             self.working.set()
         else:
@@ -145,6 +149,7 @@ class Trial:
                 self.working.set()
             for client in clients:
                 client.result()
+        del self.mirror.settings["timeout"]  # no cluster hangs from here on
 
     def read_all_from(self, account, via):
         for key in sorted({operation.key for operation in self.history}):

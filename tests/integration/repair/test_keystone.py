@@ -33,7 +33,7 @@ def mirror(sandbox):
                                    "service account": made.service_account}
             made.direct[name] = Account(f"{url}/v1/KEY_test", token)
             made.ledger[name] = Account(f"{url}/v1/{made.service_account}", token)
-        made.shim = made.start_shim(timeout=15)
+        made.shim = made.start_shim()
         made.wait_until_repaired()
         yield made
 

@@ -48,7 +48,7 @@ def assert_samples(account, box):
 
 
 def test_writes_reach_both_and_either_serves_them(mirror):
-    shim = mirror.start_shim(timeout=20)
+    shim = mirror.start_shim()
     mirror.wait_until_repaired()
     client, box = Account.log_in(shim.url, *USER), mirror.box
     put_samples(client, box)

@@ -10,8 +10,7 @@ from harness.sandbox import unique, wait_for
 
 class Choosing(Mirror):
     def __init__(self, sandbox, clusters="ab"):
-        super().__init__(sandbox, clusters, choice="snp", sla_interval="100ms", timeout=30,
-                         repair="false")
+        super().__init__(sandbox, clusters, choice="snp", sla_interval="100ms", repair="false")
 
     def open(self, shim, account=None):
         """A client with a container "box", in the mirror's account or a new one of that name."""
@@ -23,7 +22,7 @@ class Choosing(Mirror):
         """The one instance's report, made after this call began."""
         began = time.time()
         return wait_for(lambda: [report for report in self.rais("sla")["instances"]
-                                 if report["at"] > began], "a report")[0]
+                                 if report["at"] > began], "a report", 120)[0]
 
     def reload(self, shim, **settings):
         address = shim.url.partition("//")[2]

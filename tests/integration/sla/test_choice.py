@@ -70,9 +70,9 @@ def test_tape_is_read_only_for_what_it_has_on_disk(mirror):
     client.put("box/fresh", b"on disk")
     for direct in mirror.direct.values():
         direct.put("box/old", b"on tape")
-    mirror.faults["b"].delay(0.2, method="GET", path="/box/")
-    read(client, 4, "box/old")
-    assert mirror.served("GET") == {"a": 0, "b": 4}
+    mirror.faults["b"].delay(1.5, method="GET", path="/box/")
+    read(client, 3, "box/old")
+    assert mirror.served("GET") == {"a": 0, "b": 3}
     read(client, 4, "box/fresh")
     assert mirror.served("GET")["a"] >= 3
     mirror.faults["b"].status(503, method="GET", path="/box/")

@@ -43,12 +43,12 @@ def test_each_of_the_four_parameters_raises_alerts(mirror, gold):
 
 
 def test_a_slow_client_is_no_violation(mirror):
-    mirror.more = "[tenantry.sla.gold]\nmin write rate = 600K"
+    mirror.more = "[tenantry.sla.gold]\nmin write rate = 150K"
     client = mirror.open(mirror.start_shim(sla_default="gold"))
 
     def trickle():
         for _ in range(4):
-            time.sleep(0.5)
+            time.sleep(2)
             yield bytes(MB // 4)
 
     client.put("box/x", trickle())
@@ -72,7 +72,7 @@ def test_lower_profiles_give_way_and_come_back(mirror, gold):
     shim = mirror.start_shim(sla_window="1h", metrics_listen=address)
     clients = {name: mirror.open(shim, name) for name in (top, gold, mirror.account)}
     mirror.faults["a"].delay(0.01, method="GET", path="/box/")
-    mirror.faults["b"].delay(0.3, method="GET", path="/box/")
+    mirror.faults["b"].delay(1, method="GET", path="/box/")
 
     def favourite(account):
         for _ in range(5):

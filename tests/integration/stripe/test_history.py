@@ -19,7 +19,7 @@ def test_history(sandbox, seed):
         scrub = stripes.rais("scrub", "--deep")
         assert scrub["in_sync"] and not scrub["shards"]["orphans"]
         stripes.faults["c"].drop()
-        trial.read_all_from(stripes.client(stripes.start_shim(timeout=30)), "a shim without c")
+        trial.read_all_from(stripes.client(stripes.start_shim()), "a shim without c")
 
     found = violations(trial.history)
     assert not found, f"{len(found)} bad reads. {trial.explain(*found[0])}"

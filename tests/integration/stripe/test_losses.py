@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import requests
 
+from harness.mirror import BRIEF_TIMEOUT
 from harness.sandbox import wait_for
 from harness.stripes import CELL, SHARDS, noise
 
@@ -44,7 +45,7 @@ def test_any_one_service_may_fail_in_any_way(stripes):
 
 def test_a_hung_service_is_waited_for_once(stripes):
     stripes.open().put("box/data", DATA)
-    user = stripes.open(timeout=2)
+    user = stripes.open(timeout=BRIEF_TIMEOUT)
     hung = stripes.faults[stripes.shard("box/data", 0)[0]]
     fault = hung.hang(path=SHARDS)
     assert user.get("box/data").content == DATA

@@ -77,7 +77,7 @@ def test_metadata_and_expiry(shared):
     got = user.get("box/void")
     assert (got.content, got.headers["Content-Type"]) == (b"", "text/x-void")
     user.post("box/absent", {"Content-Type": "a/b"}, expect=404)
-    user.post("box/meta", {"X-Delete-After": "2"})
+    user.post("box/meta", {"X-Delete-After": "6"})
     wait_for(lambda: not user.has("box/meta"), "expiry")
 
 

@@ -93,7 +93,7 @@ def test_a_writer_that_outslept_its_grace_commits_nothing(stripes):
 
 @pytest.mark.parametrize("lost", ["origins", "container"])
 def test_nothing_is_collected_on_the_word_of_mirrors_that_fail_during_the_grace(stripes, lost):
-    user = stripes.open(shard_grace=4)
+    user = stripes.open(shard_grace=BRIEF_GRACE)
     user.put("box/data", DATA)
     user.delete("box/data")
     gate = stripes.faults["a"].hold(method="GET", path="marker=shards(/|%2F)pin")
@@ -112,7 +112,7 @@ def test_nothing_is_collected_on_the_word_of_mirrors_that_fail_during_the_grace(
 
 
 def test_the_background_mends_and_collects(stripes):
-    user = stripes.open(repair="true", shard_grace=4)
+    user = stripes.open(repair="true", shard_grace=BRIEF_GRACE)
     stripes.faults["c"].drop()
     user.put("box/short", DATA)
     stripes.faults["c"].clear()
@@ -128,8 +128,8 @@ def test_the_background_mends_and_collects(stripes):
 
 
 def test_a_sweep_collects_what_has_expired(stripes):
-    user = stripes.open(repair="true", shard_grace=4, shard_sweep_interval=1)
-    user.put("box/brief", DATA, headers={"X-Delete-After": "2"})
+    user = stripes.open(repair="true", shard_grace=BRIEF_GRACE, shard_sweep_interval=1)
+    user.put("box/brief", DATA, headers={"X-Delete-After": "6"})
     user.put("box/lasting", DATA)
     wait_for(lambda: len(stripes.shards()) == 3, "the sweep")
     assert user.get("box/lasting").content == DATA

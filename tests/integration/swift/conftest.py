@@ -4,20 +4,17 @@ import pytest
 from harness.mirror import Mirror
 from harness.sandbox import unique
 
-# On a loaded machine a healthy cluster may be slow. Tests of hangs set a short timeout themselves.
-SETTINGS = {"timeout": 30, "repair": "false"}
-
 
 @pytest.fixture
 def mirror(sandbox):
-    with Mirror(sandbox, **SETTINGS) as made:
+    with Mirror(sandbox, repair="false") as made:
         yield made
 
 
 @pytest.fixture(scope="module")
 def shared(sandbox):
     """A mirror with one shim, for tests that inject no fault."""
-    with Mirror(sandbox, **SETTINGS) as made:
+    with Mirror(sandbox, repair="false") as made:
         made.start_shim()
         yield made
 

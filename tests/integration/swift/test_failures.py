@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import requests
 
-from harness.mirror import Account, Mirror
+from harness.mirror import BRIEF_TIMEOUT, Account, Mirror
 from harness.sandbox import wait_for
 from harness.wire import (archive, bring_back, connect, head_of, kinds, outage, read_status,
                           take_down)
@@ -23,7 +23,7 @@ def start(mirror, **settings):
 @pytest.mark.parametrize("name,fault",
                          [("a", "drop"), ("b", "drop"), ("a", "hang"), ("a", "status")])
 def test_reads_and_writes_go_on_and_then_leave_the_cluster_alone(mirror, name, fault):
-    client = start(mirror, timeout=2 if fault == "hang" else 30)
+    client = start(mirror, timeout=BRIEF_TIMEOUT if fault == "hang" else 30)
     client.put("box/old", b"old")
     proxy = mirror.faults[name]
     getattr(proxy, fault)(*[503] * (fault == "status"))
@@ -43,7 +43,7 @@ def asks_nothing_of(proxy, client):
 
 
 def test_a_cluster_that_hangs_on_objects_only_is_rested(mirror):
-    client = start(mirror, timeout=1)
+    client = start(mirror, timeout=BRIEF_TIMEOUT)
     mirror.faults["b"].hang(path=DATA)
     client.put("box/new", b"new")
     mirror.shims[0].wait_for_output("cluster b does not answer requests")
@@ -182,7 +182,8 @@ def test_an_adopted_cluster_is_still_asked_when_it_has_missed_something_else(mir
 @pytest.mark.parametrize("fault,first", [("cut_response", 0), ("cut_response", 1000),
                                          ("stall_response", 0)])
 def test_a_broken_download_resumes_on_the_other_cluster(mirror, fault, first):
-    client, content = start(mirror, timeout=2 if "stall" in fault else 30), os.urandom(2 << 20)
+    client = start(mirror, timeout=BRIEF_TIMEOUT if "stall" in fault else 30)
+    content = os.urandom(2 << 20)
     client.put("box/o", content)
     getattr(mirror.faults["a"], fault)(700000, path=DATA)
     answer = client.get("box/o", headers={"Range": f"bytes={first}-"} if first else {})
@@ -204,7 +205,8 @@ def test_a_download_never_resumes_on_another_version(mirror):
 
 @pytest.mark.parametrize("fault", ["cut_request", "stall_request", "lose_response"])
 def test_an_upload_outlives_one_cluster(mirror, fault):
-    client, content = start(mirror, timeout=1 if "stall" in fault else 30), os.urandom(24 << 20)
+    client = start(mirror, timeout=BRIEF_TIMEOUT if "stall" in fault else 30)
+    content = os.urandom(24 << 20)
     getattr(mirror.faults["a"], fault)(*[100000] * ("request" in fault), path=DATA)
     client.put("box/o", content)
     assert mirror.direct["b"].get("box/o").content == content
@@ -283,7 +285,7 @@ def test_an_account_is_on_record_before_its_first_write_is_acknowledged(mirror):
 
 
 def test_two_copies_of_three(sandbox):
-    with Mirror(sandbox, "abc", min_copies=2, timeout=30, repair="false") as mirror:
+    with Mirror(sandbox, "abc", min_copies=2, repair="false") as mirror:
         client = start(mirror)
         take_down(mirror, "a")
         client.put("box/o", b"new")

@@ -12,7 +12,7 @@ def renamed(sandbox, tmp_path_factory):
     logins = tmp_path_factory.mktemp("names") / "logins"
     logins.write_bytes(b"\xef\xbb\xbf# client, cluster\r\n"
                        b"test:tester testing\ttest2:tester2 testing2\r\n")
-    with Mirror(sandbox, timeout=30, repair="false") as mirror:
+    with Mirror(sandbox, repair="false") as mirror:
         mirror.alias = mirror.account + "-on-a"
         mirror.sections["a"].update({
             "accounts": f"{mirror.account}={mirror.alias}, AUTH_test=AUTH_test2",
