@@ -39,7 +39,8 @@ static int connect_failure(int rc, const char *name, double timeout)
     return fail_errno(rc, "cannot connect to Ceph as %s", name);
 }
 
-int cluster_connect(const struct config *config, bool bounded_io, struct cluster **result)
+int cluster_connect_with_threads(const struct config *config, bool bounded_io, unsigned threads,
+                                 struct cluster **result)
 {
     const struct config_source *origin = config_origin(config);
     const struct config_section *settings = config_main(config);
@@ -63,12 +64,20 @@ int cluster_connect(const struct config *config, bool bounded_io, struct cluster
     rados_conf_set(cluster->rados, "client_mount_timeout", seconds);
     rados_conf_set(cluster->rados, "rados_mon_op_timeout", seconds);
     rados_conf_set(cluster->rados, "rados_osd_op_timeout", bounded_io ? seconds : "0");
+    AUTO_FREE char *count = must_format("%u", threads);
+    if (threads && (rc = rados_conf_set(cluster->rados, "librados_thread_count", count)) < 0)
+        return fail_errno(rc, "librados cannot have %s threads", count);
 
     rc = rados_connect(cluster->rados);
     if (rc < 0)
         return connect_failure(rc, name, timeout);
     *result = TAKE(cluster);
     return 0;
+}
+
+int cluster_connect(const struct config *config, bool bounded_io, struct cluster **result)
+{
+    return cluster_connect_with_threads(config, bounded_io, 0, result);
 }
 
 struct cluster cluster_borrow(rados_t rados, char *catalog_pool)

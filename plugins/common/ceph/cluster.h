@@ -17,6 +17,12 @@ struct cluster {
  * `bounded_io`; leave that off where a write that times out, and may still land, would do harm.
  */
 int cluster_connect(const struct config *config, bool bounded_io, struct cluster **cluster);
+/*
+ * The same with so many threads in librados, unless that is 0. Never change their number later:
+ * librados may then apply the change on one of those threads, which joins itself and aborts.
+ */
+int cluster_connect_with_threads(const struct config *config, bool bounded_io, unsigned threads,
+                                 struct cluster **cluster);
 /* Wraps a connection that its owner keeps: cluster_close() must not be called on the result. */
 struct cluster cluster_borrow(rados_t rados, char *catalog_pool);
 void cluster_close(struct cluster *cluster);

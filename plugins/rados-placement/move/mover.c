@@ -21,26 +21,28 @@ struct mover {
  * While the rate limit holds an image's copy up, each of librbd's operations on it can block one of
  * librados's threads. Others must be left to answer for the mover, or it is taken for dead.
  */
-static int add_threads(rados_t rados)
+static int connect_for(struct mover *mover, double operations)
 {
-    char text[32];
-    double operations = 10;
-    if (rados_conf_get(rados, "rbd_concurrent_management_ops", text, sizeof text) == 0)
-        parse_number(text, &operations);
-
-    AUTO_FREE char *count = must_format("%.0f", operations + 4);
-    int rc = rados_conf_set(rados, "librados_thread_count", count);
-    return rc < 0 ? fail_errno(rc, "librados cannot have %s threads", count) : 0;
+    cluster_close(TAKE(mover->cluster));
+    /* A copy that timed out, and landed after the switch, would overwrite newer data. */
+    return cluster_connect_with_threads(mover->config, false, (unsigned)operations + 4,
+                                        &mover->cluster);
 }
 
 int mover_open(const struct config *config, struct mover **result)
 {
+    const double usual = 10;
+    double operations;
+    char text[32];
     AUTO(mover) *mover = NEW(struct mover);
     mover->config = config;
-    /* A copy that timed out, and landed after the switch, would overwrite newer data. */
-    int rc = cluster_connect(config, false, &mover->cluster);
-    if (rc == 0)
-        rc = add_threads(mover->cluster->rados);
+    int rc = connect_for(mover, usual);
+    /* The monitors may have this setting, so it is known only now. */
+    if (rc == 0 &&
+        rados_conf_get(mover->cluster->rados, "rbd_concurrent_management_ops", text, sizeof text) ==
+            0 &&
+        parse_number(text, &operations) == 0 && operations > usual)
+        rc = connect_for(mover, operations);
     if (rc == 0)
         *result = TAKE(mover);
     return rc;
@@ -50,8 +52,7 @@ void mover_close(struct mover *mover)
 {
     if (!mover)
         return;
-    if (mover->cluster)
-        cluster_close(mover->cluster);
+    cluster_close(mover->cluster);
     free(mover);
 }
 
