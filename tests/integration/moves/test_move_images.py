@@ -168,7 +168,8 @@ def test_a_copy_that_differs_does_not_cost_the_original(site, tenant):
             assert image.read(0, image.size()) == original
 
 
-def test_an_image_keeps_to_the_rate_and_is_finished_when_cancelled(site, tenant):
+@pytest.mark.parametrize("operations", [10, 30])
+def test_an_image_keeps_to_the_rate_and_is_finished_when_cancelled(site, tenant, operations):
     for name in ("first", "second"):
         with tenant.open(site.a) as io:
             rbd.RBD().create(io, name, 16 * MIB, order=16)
@@ -176,7 +177,8 @@ def test_an_image_keeps_to_the_rate_and_is_finished_when_cancelled(site, tenant)
             image.write(os.urandom(8 * MIB), 0)
     before = content(tenant, site.a, "first")
 
-    mover = tenant.start_move(site.b, "--rate", "64K")
+    mover = tenant.start_move(site.b, "--rate", "64K",
+                              env={"CEPH_ARGS": f"--rbd-concurrent-management-ops {operations}"})
     wait_for(lambda: any("data" in name for name in tenant.rbd_objects(site.b)))
     time.sleep(1)
     assert len(tenant.rbd_objects(site.b)) < 100

@@ -192,6 +192,16 @@ def test_a_standby_takes_over_from_a_killed_daemon(qos):
     assert qos.settings(busy) == {}
 
 
+def test_release_does_not_take_a_slow_daemon_for_none(qos, sandbox):
+    qos.daemon.signal(signal.SIGSTOP)
+    try:
+        release = sandbox.spawn("tenantry", "qos", "release", "-c", qos.conf)
+        time.sleep(4)  # longer than one question waits for its answer
+    finally:
+        qos.daemon.signal(signal.SIGCONT)
+    assert release.wait() == 1 and "is running" in release.output()
+
+
 def test_a_restart_or_release_clears_up_after_a_killed_daemon(qos):
     spec, load = qos.throttled_image()
     trashed, trashed_load = qos.throttled_image()
