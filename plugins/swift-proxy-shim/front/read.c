@@ -7,6 +7,7 @@
 
 #include <string.h>
 
+#include "plugins/common/clock.h"
 #include "plugins/common/http/url.h"
 #include "plugins/swift-proxy-shim/choice/choice.h"
 #include "plugins/swift-proxy-shim/front/fan.h"
@@ -23,6 +24,7 @@ struct reading {
     cluster_set untried;
     cluster_set believed;  /* of the untried ones */
     cluster_set looked_up; /* those that were suspect, so that their hints were read */
+    cluster_set seconds;   /* suspects that are asked although another has answered */
     unsigned not_found;    /* the first cluster that said 404, or NONE */
     bool in_order;         /* see needs_first_word() */
 };
@@ -75,6 +77,15 @@ static bool should_collect(const struct reading *reading, const struct call *cal
            (is_listing(request) && call->cluster->names.account_count);
 }
 
+/* A name that ends in a slash may stand for the index page of a static site. */
+static bool is_made_of_others(const struct request *request, const struct headers *headers)
+{
+    return request->path.object &&
+           (headers_get(headers, "Content-Location") ||
+            headers_get(headers, "X-Static-Large-Object") ||
+            headers_get(headers, "X-Object-Manifest") || text_ends_with(request->path.object, "/"));
+}
+
 /* A large object or a link is made of others, which the lookup for its own name did not cover. */
 static bool believes_parts(const struct reading *reading, const struct call *call)
 {
@@ -85,8 +96,7 @@ static bool believes_parts(const struct reading *reading, const struct call *cal
     struct question question = {&(struct path){request->path.account}, REACH_EVERYTHING,
                                 call->cluster->bit};
 
-    if (!request->path.object || (!link && !headers_get(headers, "X-Static-Large-Object") &&
-                                  !headers_get(headers, "X-Object-Manifest")))
+    if (!is_made_of_others(request, headers))
         return true;
     if (!watch_believe(reading->fan.visit->shim->watch, &question).belief.state)
         return false;
@@ -113,7 +123,7 @@ static cluster_set believed_among(struct reading *reading, cluster_set among)
 
 /*
  * A suspect may have missed nothing of this name, and be the only one to have it. The hints that
- * would say otherwise lie on `answered`, so they count only if that is still there afterwards.
+ * would say otherwise lie on `answered`, so the lookup counts only if it has read that ledger.
  */
 static void consider_suspects(struct reading *reading, cluster_set among, cluster_set answered)
 {
@@ -122,10 +132,22 @@ static void consider_suspects(struct reading *reading, cluster_set among, cluste
     among &= reading->untried & ~reading->looked_up & watch_usable(watch, 1);
     if (!among || among & reading->believed)
         return;
+    double began = clock_now();
     cluster_set believed = believed_among(reading, among);
 
-    if (watch_reachable(watch) & answered)
-        reading->believed |= believed;
+    if (believed & reading->looked_up && !watch_surveyed_since(watch, answered, began))
+        return;
+    reading->believed |= believed;
+    reading->seconds |= believed & reading->looked_up;
+}
+
+static bool believes_answer(const struct reading *reading, const struct call *call)
+{
+    /* An error does not show whether it came from a part, which the lookup did not cover. */
+    if (reading->seconds & call->cluster->bit)
+        return (status_ok(call->status) || call->status == 304) &&
+               !is_made_of_others(reading->fan.request, &call->response);
+    return !(reading->looked_up & call->cluster->bit) || believes_parts(reading, call);
 }
 
 /* Whether an earlier cluster is believed, and must be asked in place of this one. */
@@ -135,7 +157,8 @@ static bool defers(struct reading *reading, const struct call *call)
 
     if (reading->in_order || !needs_first_word(call))
         return false;
-    consider_suspects(reading, earlier, call->cluster->bit);
+    if (call->status == 401 || call->status == 403)
+        consider_suspects(reading, earlier, call->cluster->bit);
     return reading->believed & earlier;
 }
 
@@ -157,9 +180,8 @@ static bool try_cluster(struct reading *reading, unsigned i)
         return false;
     const struct call *call = fan->legs[i].call;
 
-    if ((reading->looked_up & 1U << i && !believes_parts(reading, call)) ||
-        (call->cluster->is_rgw && wants_manifest(fan->request) &&
-         headers_get(&call->response, RGW_LARGE_OBJECT))) {
+    if (!believes_answer(reading, call) || (call->cluster->is_rgw && wants_manifest(fan->request) &&
+                                            headers_get(&call->response, RGW_LARGE_OBJECT))) {
         fan_drop(fan, 1U << i);
         return false;
     }

@@ -11,14 +11,17 @@
 /* Below a name, this many hints of one group are read. More mean that it is not believed. */
 #define BELOW_LIMIT 1000
 
-bool watch_is_fresh(const struct watch *watch, cluster_set clusters)
+bool watch_surveyed_since(const struct watch *watch, cluster_set clusters, double time)
 {
-    double now = clock_now();
-
     FOREACH_CLUSTER (i, clusters)
-        if (now - watch->views[i].surveyed_at > LEDGER_LEASE)
+        if (watch->views[i].surveyed_at < time)
             return false;
     return true;
+}
+
+bool watch_is_fresh(const struct watch *watch, cluster_set clusters)
+{
+    return watch_surveyed_since(watch, clusters, clock_now() - LEDGER_LEASE);
 }
 
 bool watch_has_peers(const struct watch *watch)

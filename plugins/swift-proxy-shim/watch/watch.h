@@ -63,6 +63,9 @@ bool watch_awaits_repair(struct watch *watch, const struct path *path, cluster_s
 bool watch_alone_since(const struct watch *watch, double time);
 /* The clusters that a notice has named since `time`; with clock_now(), those that one names. */
 cluster_set watch_mended_since(const struct watch *watch, double time);
+/* Whether each of these clusters' ledgers has been read by a survey that began at `time` or later.
+ */
+bool watch_surveyed_since(const struct watch *watch, cluster_set clusters, double time);
 /* Whether the view of each of these clusters is within the lease. */
 bool watch_is_fresh(const struct watch *watch, cluster_set clusters);
 /* Remembers a hint that this instance has stored, and waits until all others act on it. */

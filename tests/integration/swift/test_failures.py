@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 import requests
 
+from harness.faults import FaultProxy
 from harness.mirror import BRIEF_TIMEOUT, Account, Mirror
 from harness.sandbox import wait_for
 from harness.wire import (archive, bring_back, connect, head_of, kinds, outage, read_status,
@@ -177,6 +178,39 @@ def test_an_adopted_cluster_is_still_asked_when_it_has_missed_something_else(mir
     assert adopted.has("box/deleted")
     client.get("box/deleted", expect=404)
     Account(client.url, None).get("box/deleted", expect=401)
+
+
+def test_a_suspect_does_not_overrule_another_on_an_object_whose_parts_it_missed(mirror):
+    client = start(mirror)
+    client.put("box/part/1", b"old ")
+    client.put("box/whole", headers={"X-Object-Manifest": "box/part/"})
+    client.put("box/target", b"old")
+    client.put("box/link", headers={"X-Symlink-Target": "box/target"})
+    with outage(mirror, "a"):
+        client.put("box/part/2", b"new")
+        client.delete("box/target")
+    assert client.get("box/whole", headers={"Range": "bytes=4-"}).content == b"new"
+    client.get("box/link", expect=404)
+
+
+def test_a_suspect_is_not_asked_while_the_hints_against_it_cannot_be_listed(mirror):
+    writer = start(mirror)
+    writer.put("box/deleted", b"old")
+    writer.put("box/kept", b"old")
+    with FaultProxy(mirror.urls["b"]) as busy, ThreadPoolExecutor() as pool:
+        mirror.sections["b"]["url"] = busy.url
+        reader = start(mirror, timeout=BRIEF_TIMEOUT)
+        mirror.faults["a"].status(503, method="DELETE", path=DATA)
+
+        def delete_and_read():
+            busy.hang(method="GET", path="/tenantry-hints").wait()
+            writer.delete("box/deleted")
+            Account(reader.url, reader.token).get("box/deleted", expect=404)
+
+        read = pool.submit(delete_and_read)
+        # Its answers to other requests keep b from being taken for down.
+        wait_for(lambda: reader.get("box/kept") and read.done(), "the read", 120)
+        read.result()
 
 
 @pytest.mark.parametrize("fault,first", [("cut_response", 0), ("cut_response", 1000),
