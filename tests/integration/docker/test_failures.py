@@ -230,12 +230,11 @@ def test_a_driver_killed_while_it_attaches_finishes_when_asked_again(hosts, meth
 
 
 def test_volumes_are_not_forgotten_while_the_cluster_is_away(hosts, name):
-    host = hosts("tenantry ceph timeout = 20s\n")
+    host = hosts()
     host.create(name)
-    settings = host.conf.with_name("tenantry.conf")
-    settings.write_text(settings.read_text().replace("20s", "1s"))
     closed_port = int((host.sandbox.dir / "port").read_text()) + 9
-    host.restart(CEPH_ARGS=f"--mon-host [v2:127.0.0.1:{closed_port}]")
+    host.restart("tenantry ceph timeout = 1s\n",
+                 CEPH_ARGS=f"--mon-host [v2:127.0.0.1:{closed_port}]")
 
     assert "no Ceph monitor answered" in host.status(name)["error"]
     listed = host.post("/VolumeDriver.List", None)[1]["Volumes"]
