@@ -245,6 +245,20 @@ static void gather(struct inquiry *inquiry)
     }
 }
 
+/* Those that another instance's hint may name, if its holders were too busy to list it just now. */
+static cluster_set named_unseen(const struct watch *watch, double began)
+{
+    cluster_set all = watch->mirror->all, unread = all & ~watch_reachable(watch), named = 0;
+
+    FOREACH_CLUSTER (i, watch_reachable(watch)) {
+        if (watch->views[i].tried_at >= began && watch->views[i].surveyed_at < began) {
+            unread |= 1U << i;
+            named |= all & ~(1U << i);
+        }
+    }
+    return watch_has_peers(watch) && set_size(unread) >= watch->mirror->min_copies ? named : 0;
+}
+
 static struct answer believe_once(struct watch *watch, const struct question *question)
 {
     cluster_set trusted =
@@ -255,8 +269,10 @@ static struct answer believe_once(struct watch *watch, const struct question *qu
     if (!(question->among & watch_reachable(watch)))
         return (struct answer){.looked_up = true};
     struct inquiry inquiry = {watch, hint_key_of(question->path), question->reach};
+    double began = clock_now();
 
     gather(&inquiry);
+    inquiry.unknown |= named_unseen(watch, began);
     struct evidence evidence = {&inquiry.hints, watch->mirror->all, unfilled(watch)};
     struct belief belief = belief_about(&evidence, &inquiry.key, question->reach);
     cluster_set possible = question->among & watch_reachable(watch) & ~inquiry.unknown;

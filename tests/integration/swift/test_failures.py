@@ -1,6 +1,7 @@
 """Clusters that stop, hang or fail: the shim goes on, and believes none that has missed a write."""
 import json
 import os
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -193,24 +194,30 @@ def test_a_suspect_does_not_overrule_another_on_an_object_whose_parts_it_missed(
     client.get("box/link", expect=404)
 
 
-def test_a_suspect_is_not_asked_while_the_hints_against_it_cannot_be_listed(mirror):
-    writer = start(mirror)
+def test_a_cluster_is_not_believed_while_the_hints_against_it_cannot_be_listed(mirror):
+    writer, done = start(mirror), threading.Event()
     writer.put("box/deleted", b"old")
-    writer.put("box/kept", b"old")
+    mirror.faults["b"].status(503, method="PUT", path="/box/missed")
+    writer.put("box/missed", b"x")
+
+    def keep_b_from_being_taken_for_down():
+        while not done.wait(0.1):
+            yield bytes(1 << 16)
+
     with FaultProxy(mirror.urls["b"]) as busy, ThreadPoolExecutor() as pool:
         mirror.sections["b"]["url"] = busy.url
         reader = start(mirror, timeout=BRIEF_TIMEOUT)
-        mirror.faults["a"].status(503, method="DELETE", path=DATA)
-
-        def delete_and_read():
+        pool.submit(Account(reader.url, reader.token).put, "box/long",
+                    keep_b_from_being_taken_for_down())
+        try:
+            wait_for(lambda: busy.seen("PUT", "/box/long"), "the upload")
             busy.hang(method="GET", path="/tenantry-hints").wait()
+            mirror.faults["a"].status(503, method="DELETE", path=DATA)
             writer.delete("box/deleted")
-            Account(reader.url, reader.token).get("box/deleted", expect=404)
-
-        read = pool.submit(delete_and_read)
-        # Its answers to other requests keep b from being taken for down.
-        wait_for(lambda: reader.get("box/kept") and read.done(), "the read", 120)
-        read.result()
+            reader.get("box/deleted", expect=404)
+        finally:
+            busy.clear()
+            done.set()
 
 
 @pytest.mark.parametrize("fault,first", [("cut_response", 0), ("cut_response", 1000),
