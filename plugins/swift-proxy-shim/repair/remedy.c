@@ -91,6 +91,25 @@ static struct ruling rule(const struct dossier *dossier, const struct standing *
                            verdict.decisive && verdict.decisive->kind == HINT_DELETE};
 }
 
+/*
+ * Whether a client deleted these copies of an object, whatever was put afterwards. Of a put and a
+ * delete that overlap, the put can have the later stamp although the delete had the last word.
+ */
+static bool outlived_a_delete(const struct dossier *dossier, const struct ruling *ruling,
+                              cluster_set present)
+{
+    for (size_t n = 0; n < dossier->hints.count; n++) {
+        const struct hint *hint = &dossier->hints.items[n];
+
+        if (hint->kind != HINT_DELETE || !(hint->holders & ruling->content))
+            continue;
+        FOREACH_CLUSTER (i, hint->missed & present)
+            if (modified_at(dossier, i) < (double)hint->stamp / 1e6 + CLOCK_SLACK)
+                present &= ~(1U << i);
+    }
+    return !present;
+}
+
 /* Whether the believed clusters lack the path on purpose, and have not simply lost it. */
 static bool meant_to_be_absent(const struct dossier *dossier, const struct ruling *ruling,
                                cluster_set present)
@@ -102,6 +121,9 @@ static bool meant_to_be_absent(const struct dossier *dossier, const struct rulin
         return true;
     if (!dossier->hints.count)
         return false;
+    if (dossier->path->object &&
+        outlived_a_delete(dossier, ruling, present & ~dossier->just_written))
+        return true;
 
     const struct hint *last = &dossier->hints.items[dossier->hints.count - 1];
     const struct hint_detail *detail = &dossier->details[dossier->hints.count - 1];

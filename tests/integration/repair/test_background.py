@@ -1,6 +1,7 @@
 """The daemon's own repair, after clusters have failed under it."""
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 from harness.contents import put_large_object, put_one_of_everything, snapshot
 from harness.mirror import BRIEF_TIMEOUT, Mirror
@@ -58,6 +59,34 @@ def test_everything_written_in_an_outage_is_repaired(mirror):
     sizes = {entry["name"]: entry["bytes"] for entry in
              mirror.direct["a"].get("main", query={"format": "json"}).json()}
     assert sizes["large"] == 3000
+
+
+def test_a_delete_that_overtakes_a_later_put_does_not_bring_the_old_object_back(mirror):
+    _, client = start(mirror, repair=False)
+    client.put("box/o", b"old")
+    with outage(mirror, "b"), ThreadPoolExecutor() as pool:
+        held = mirror.faults["a"].hold(method="DELETE", path="/box/o")
+        delete = pool.submit(mirror.client(mirror.shims[0]).delete, "box/o")
+        held.wait()
+        client.put("box/o", b"new")
+        held.lift()
+        delete.result()
+    mirror.rais("repair")
+    assert [account.has("box/o") for account in mirror.direct.values()] == [False, False]
+
+
+def test_an_object_that_was_put_again_after_a_delete_and_then_lost_is_copied_back(mirror):
+    _, client = start(mirror, repair=False)
+    client.put("box/o", b"old")
+    with outage(mirror, "b"):
+        client.delete("box/o")
+        client.put("box/o", b"new")
+    time.sleep(1.5)  # more than the clocks may differ
+    client.put("box/o", b"newest")
+    assert mirror.direct["b"].get("box/o").content == b"newest"
+    mirror.direct["a"].delete("box/o")
+    mirror.rais("repair")
+    assert mirror.direct["a"].get("box/o").content == b"newest"
 
 
 def test_a_delete_in_an_outage_is_not_served_and_does_not_come_back(mirror):
