@@ -94,6 +94,7 @@ static struct ruling rule(const struct dossier *dossier, const struct standing *
 /*
  * Whether a client deleted these copies of an object, whatever was put afterwards. Of a put and a
  * delete that overlap, the put can have the later stamp although the delete had the last word.
+ * No slack is allowed: one way it would undo deletes, the other it would drop a newer write's copy.
  */
 static bool outlived_a_delete(const struct dossier *dossier, const struct ruling *ruling,
                               cluster_set present)
@@ -104,7 +105,7 @@ static bool outlived_a_delete(const struct dossier *dossier, const struct ruling
         if (hint->kind != HINT_DELETE || !(hint->holders & ruling->content))
             continue;
         FOREACH_CLUSTER (i, hint->missed & present)
-            if (modified_at(dossier, i) < (double)hint->stamp / 1e6 + CLOCK_SLACK)
+            if (modified_at(dossier, i) < (double)hint->stamp / 1e6)
                 present &= ~(1U << i);
     }
     return !present;

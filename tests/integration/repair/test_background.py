@@ -81,7 +81,6 @@ def test_an_object_that_was_put_again_after_a_delete_and_then_lost_is_copied_bac
     with outage(mirror, "b"):
         client.delete("box/o")
         client.put("box/o", b"new")
-    time.sleep(1.5)  # more than the clocks may differ
     client.put("box/o", b"newest")
     assert mirror.direct["b"].get("box/o").content == b"newest"
     mirror.direct["a"].delete("box/o")
